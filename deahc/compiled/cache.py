@@ -1,0 +1,84 @@
+"""The compile cache.
+
+numba's own cache goes stale when a helper in another file changes, and fails on a read-only
+disk. This one keeps one file a function, sealed with a digest of all compiled source and of its
+own content. A file with a wrong seal is compiled again and overwritten.
+"""
+
+import contextlib
+import hashlib
+import os
+import pickle
+import sys
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+from numba.core import caching, compiler, config, serialize
+
+from deahc import notices
+from deahc.files import write_atomically
+
+PACKAGE = Path(__file__).parents[1]
+
+
+def source_digest(*folders: str) -> str:
+    """A digest of the package's code and data in `folders`, whatever their line ends."""
+    digest = hashlib.sha256()
+    for folder in folders:
+        for path in sorted((PACKAGE / folder).glob("*.py")):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+        for path in sorted((PACKAGE / folder).glob("*.npz")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+# Taken at import, so that it describes the code in memory even if the files change later.
+SOURCE = source_digest("compiled", "problems", "algorithms")
+_announced = False
+
+
+def _root() -> Path:
+    if chosen := os.environ.get("DEAHC_CACHE_DIR"):
+        return Path(chosen)
+    base = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
+    return Path(base or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")) / "deahc"
+
+
+def _seal(payload: bytes) -> bytes:
+    return hashlib.sha256(SOURCE.encode() + payload).digest()
+
+
+def _announce() -> None:
+    global _announced
+    if not _announced:
+        notices.send(text="deahc: compiling; later runs will use the cache.")
+    _announced = True
+
+
+class SealedCache(caching.NullCache):
+    """What a numba dispatcher asks for compiled code before it compiles."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        tools = (sys.version, numba.__version__, llvmlite.__version__, config.BOUNDSCHECK)
+        key = repr((str(PACKAGE), tools, codegen.magic_tuple(), str(signature)))
+        return _root() / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.bin"
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        with contextlib.suppress(OSError):
+            content = self._path(sig, target_context.codegen()).read_bytes()
+            seal, payload = content[:32], content[32:]
+            if seal == _seal(payload):
+                return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
+        _announce()
+        return None
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        payload = serialize.dumps(cres._reduce())
+        with contextlib.suppress(OSError):
+            write_atomically(self._path(sig, cres.codegen), _seal(payload) + payload)

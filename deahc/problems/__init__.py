@@ -1,0 +1,1 @@
+"""The test functions. Read `catalogue` for what there is and `formulas` for the mathematics."""

@@ -1,0 +1,130 @@
+"""A function with its box and what is known of its optimum."""
+
+import dataclasses
+import secrets
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deahc import checks
+from deahc.compiled.arrays import Matrix
+from deahc.compiled.batch import Objective, PythonObjective
+from deahc.problems.kernel import CompiledFunction, CompiledObjective
+
+LARGEST_BOUND = 1e150  # squared distances must not overflow
+
+
+def as_box(bounds: Any) -> Matrix:
+    """`Bounds` or (low, high) pairs as a checked N × 2 array."""
+    if hasattr(bounds, "lb"):
+        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+    try:
+        box = np.array(bounds, dtype=float)
+    except (TypeError, ValueError):
+        box = np.empty(0)
+    if box.ndim != 2 or box.shape[1] != 2 or not len(box):
+        raise ValueError(f"bounds must be one (low, high) pair for each variable, not {bounds!r}")
+    checks.whole("the number of variables", len(box), 1, checks.MAX_DIMENSION)
+    for wrong, fault in [
+        (~np.isfinite(box).all(axis=1), "must be finite"),
+        (abs(box).max(axis=1) > LARGEST_BOUND, f"must lie within ±{LARGEST_BOUND:g}"),
+        (box[:, 0] > box[:, 1], "are reversed"),
+    ]:
+        for j in np.flatnonzero(wrong):
+            raise ValueError(f"the bounds of variable x[{j}] {fault}: {tuple(box[j].tolist())}")
+    return box
+
+
+def as_value(returned: Any) -> float:
+    """What an objective returned for one point, as a float."""
+    if isinstance(returned, float):
+        return returned
+    if not isinstance(returned, str | bytes) and not np.iscomplexobj(returned):
+        try:
+            return float(np.asarray(returned).item())
+        except (TypeError, ValueError):
+            pass
+    raise TypeError(f"the objective must return one real number, but it returned {returned!r}")
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """A function to minimise, for `minimize` or for the notebooks' `functions` parameter.
+
+    `function` takes one point and returns a number. An error is a value less `optimal_value`,
+    and a trial succeeds when its error falls below `accuracy`.
+    """
+
+    name: str
+    function: Callable[[Any], Any] | CompiledFunction
+    bounds: Any
+    optimal_value: float = 0.0
+    accuracy: float = 1e-6
+    optimum: Any = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip() or not self.name.isprintable():
+            raise ValueError(f"a problem's name must be one line of text, not {self.name!r}")
+        if not callable(self.function) and not isinstance(self.function, CompiledFunction):
+            raise TypeError(f"a problem's function must be callable, not {self.function!r}")
+        vars(self).update(
+            bounds=as_box(self.bounds),
+            optimal_value=checks.real("optimal_value", self.optimal_value),
+            accuracy=checks.real("accuracy", self.accuracy, 0),
+            optimum=None if self.optimum is None else np.array(self.optimum, dtype=float),
+        )
+
+    @property
+    def dimension(self) -> int:
+        return len(self.bounds)
+
+    def __repr__(self) -> str:
+        return f"<problem {self.name}, N = {self.dimension}>"
+
+    def __call__(self, x: ArrayLike) -> Any:
+        """The value at a point, or the k values at the rows of a (k, N) array."""
+        points = np.array(x, dtype=float)
+        if points.ndim not in (1, 2) or points.shape[-1] != self.dimension:
+            n = self.dimension
+            raise ValueError(f"{self.name} takes shape ({n},) or (k, {n}), not {points.shape}")
+        rows = np.atleast_2d(points)
+        if isinstance(self.function, CompiledFunction):
+            values = self.function.evaluator(self.dimension, [secrets.randbits(64)])(rows)
+        else:
+            values = np.array([as_value(self.function(row)) for row in rows])
+        return float(values[0]) if points.ndim == 1 else values
+
+    def _objective(self, seed: Sequence[int]) -> Objective:
+        """What serves this problem to the one search that has this seed."""
+        function = self.function
+        if isinstance(function, CompiledFunction):
+            return CompiledObjective(function, seed)
+        return PythonObjective(
+            lambda x, found: found.extend(map(as_value, map(function, x.copy())))
+        )
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Benchmark(Problem):
+    """A built-in problem."""
+
+    bounded: bool = True  # False if the box only seeds the population (F7)
+    needs_repair: bool = False  # True if it falls without limit outside its box
+    maximised: bool = False  # True if `function` is the negative of what the paper prints
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Sourced(Problem):
+    """A problem that comes with a digest of the source code behind it."""
+
+    source: str = ""
+
+
+def is_bounded(problem: Problem) -> bool:
+    return not isinstance(problem, Benchmark) or problem.bounded
+
+
+def objective_of(problem: Problem, seed: Sequence[int]) -> Objective:
+    return problem._objective(seed)
