@@ -1,0 +1,56 @@
+"""What happens to a coordinate that leaves the box. The paper names no rule (docs/readings.md)."""
+
+from deahc.algorithms.run import Run
+from deahc.compiled.arrays import Vector
+from deahc.compiled.jit import inline, jit
+from deahc.compiled.lanes import WIDTH, Lanes, bits, load, splat, store, union, where
+from deahc.compiled.stream import as_uniform, word_lanes
+
+RULES = ("reflect", "redraw", "clip", "midpoint", "none")  # "none" makes the box infinite
+REFLECT, REDRAW, CLIP, MIDPOINT = range(4)
+_MOST_REFLECTIONS = 8
+
+
+@inline
+def outside(u: Lanes, a: Lanes, b: Lanes) -> Lanes:
+    """Integers that are negative where u is outside [a, b], and cheaper to gather than flags."""
+    return bits(u - a) | bits(b - u)
+
+
+@inline
+def clipped(u: Lanes, a: Lanes, b: Lanes) -> Lanes:
+    u = where(u > a, u, a)
+    return where(u < b, u, b)
+
+
+@jit
+def repair(run: Run, point: Vector, parent: Vector) -> None:
+    """Bring `point` into the box. Clipping comes last, and catches what the rule left outside."""
+    rule, lower, upper = run.boundary, run.lower, run.upper
+    for t in range(0, len(point), WIDTH):
+        u, a, b = load(point, t), load(lower, t), load(upper, t)
+        if rule == REFLECT:
+            for _ in range(_MOST_REFLECTIONS):
+                edge = clipped(u, a, b)
+                u = edge + (edge - u)
+                if union(outside(u, a, b)) >= 0:
+                    break
+        elif rule == REDRAW:
+            u = where((u < a) | (u > b), a + as_uniform(word_lanes(run.stream)) * (b - a), u)
+        elif rule == MIDPOINT:
+            u = where((u < a) | (u > b), 0.5 * (load(parent, t) + clipped(u, a, b)), u)
+        store(point, t, clipped(u, a, b))
+
+
+@inline
+def is_inside(run: Run, point: Vector) -> bool:
+    signs = splat(0)
+    for t in range(0, len(point), WIDTH):
+        signs |= outside(load(point, t), load(run.lower, t), load(run.upper, t))
+    return union(signs) >= 0
+
+
+@inline
+def confine(run: Run, point: Vector, parent: Vector) -> None:
+    if not is_inside(run, point):
+        repair(run, point, parent)

@@ -1,0 +1,231 @@
+"""Differential evolution (Fig. 1, Eqs. (1)-(5)), with or without a local search (Fig. 2(b))."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from deahc import checks
+from deahc.algorithms.boundary import outside, repair
+from deahc.algorithms.control import (
+    CONTROLS,
+    FIXED,
+    LSHADE,
+    Control,
+    draw_parameters,
+    learn_and_shrink,
+    new_control,
+    note_win,
+)
+from deahc.algorithms.local_search import Climb, LocalSearch
+from deahc.algorithms.run import Algorithm, Run, evaluate, set_member, take_steps
+from deahc.compiled.arrays import IntegerMatrix, Integers, ShortMatrix
+from deahc.compiled.jit import call, jit
+from deahc.compiled.lanes import WIDTH, lane_numbers, load, padded, splat, store, union, where
+from deahc.compiled.rows import index_of_least, rank
+from deahc.compiled.stream import as_below, below, fill_words, uniform, word_lanes
+from deahc.compiled.structs import Address, Struct
+
+# The members that make a mutant: the target i, the best, and the random j, k, l, m, n.
+BEST, I, J, K, L, M, N = range(7)  # noqa: E741
+# v = x[first] + F(x[second] - x[third]) + F(x[fourth] - x[fifth])
+MUTATIONS = {
+    "rand1": (J, K, L),  # Eq. (1)
+    "best1": (BEST, J, K),  # Eq. (3)
+    "rand2": (J, K, L, M, N),  # Eq. (4)
+    "best2": (BEST, J, K, L, M),  # Eq. (5)
+    "currenttopbest1": (I, BEST, I, J, K),  # L-SHADE: BEST is one of the elite, K may be archived
+}
+STRATEGIES = tuple(mutation + crossover for mutation in MUTATIONS for crossover in ("bin", "exp"))
+_ELITE_SHARE = 0.11  # L-SHADE's p
+_EACH_SHORT = 0x0001_0001_0001_0001
+
+
+class Evolution(Struct):
+    terms: Integers  # one of MUTATIONS
+    exponential: int
+    immediate: int
+    control: Control
+    local_search: Address  # 0 if there is none
+    climb: Climb
+    donors: IntegerMatrix  # column i holds BEST, I, J, K, ... for member i
+    genes: ShortMatrix  # negative where a trial keeps its parent's gene
+    gene_words: Integers  # the same memory
+    forced: Integers  # rn(i)
+    order: Integers
+
+
+@jit
+def generation(run: Run, de: Evolution) -> None:
+    """Steps 3-8 of Fig. 2(b); without the local search, steps 3-6 of Fig. 1."""
+    if de.local_search:
+        call(de.local_search, run, de.climb)
+    draw_parameters(run, de.control)
+    choose_donors(run, de)
+    choose_genes(run, de)
+    at_once, ceilings, values = 1 if de.immediate else run.size, run.batch.ceilings, run.values
+    for first in range(0, run.size, at_once):
+        reproduce(run, de, first, at_once)
+        for row in range(at_once):
+            ceilings[row] = values[first + row]
+        evaluate(run, at_once)
+        select(run, de, first, at_once)
+    if de.control.kind == LSHADE:
+        learn_and_shrink(run, de.control)
+
+
+@jit
+def choose_donors(run: Run, de: Evolution) -> None:
+    """i ≠ j ≠ k ≠ l for eight members at a time, with no rejection: each index is drawn from
+    one fewer than the last, and then steps over those before it (a Lehmer code)."""
+    donors, size, stream = de.donors, run.size, run.stream
+    last = len(donors) - 1
+    archived = de.control.archived if de.terms[0] == I else 0
+    for i in range(0, size, WIDTH):
+        store(donors[I], i, lane_numbers() + i)
+        for k in range(J, last + 1):
+            choices = size - (k - I) + (archived if k == last else 0)
+            store(donors[k], i, as_below(word_lanes(stream), choices))
+        for k in range(last - 1, BEST, -1):
+            earlier = load(donors[k], i)
+            for later in range(k + 1, last + 1):
+                index = load(donors[later], i)
+                store(donors[later], i, where(index < earlier, index, index + 1))
+    if de.terms[0] == I:
+        rank(run.values, size, de.order)
+        for i in range(size):
+            donors[BEST][i] = de.order[below(stream, max(2, int(_ELITE_SHARE * size + 0.5)))]
+            if donors[last][i] >= size:
+                donors[last][i] += de.control.archive_start - size
+
+
+@jit
+def choose_genes(run: Run, de: Evolution) -> None:
+    """Binomial crossover, Eq. (2), or exponential crossover."""
+    stream, genes, words, forced = run.stream, de.genes, de.gene_words, de.forced
+    n, size, rates, per_row = run.dimension, run.size, de.control.Cr, genes.shape[1] // 4
+    for i in range(0, size, WIDTH):
+        store(forced, i, as_below(word_lanes(stream), n))
+    if de.exponential:
+        for k in range(0, size * per_row, WIDTH):
+            store(words, k, splat(-1))
+        for i in range(size):
+            t = forced[i]
+            for _ in range(n):
+                genes[i][t], t = 0, t + 1 if t + 1 < n else 0
+                if uniform(stream) >= rates[i]:
+                    break
+        return
+    # Each r(t) is 15 random bits under a set sign bit. Taking Cr away clears it where r(t) < Cr.
+    fill_words(stream, words, size * per_row)
+    for i in range(size):
+        rate = int(rates[i] * 2**15 + 0.5) * _EACH_SHORT
+        for k in range(i * per_row, (i + 1) * per_row, WIDTH):
+            store(words, k, (load(words, k) | _EACH_SHORT << 15) - rate)
+        genes[i][forced[i]] = 0
+
+
+@jit
+def reproduce(run: Run, de: Evolution, first: int, count: int) -> None:
+    """Put the trials of `count` members, from `first` on, into the batch."""
+    x, trials, lower, upper = run.members, run.batch.points, run.lower, run.upper
+    donors, terms, genes, factors = de.donors, de.terms, de.genes, de.control.F
+    if terms[0] == BEST:
+        donors[BEST][first : first + count] = index_of_least(run.values, run.size)
+    base, a, b, has_second = donors[terms[0]], donors[terms[1]], donors[terms[2]], len(terms) > 3
+    c, d = donors[terms[len(terms) - 2]], donors[terms[len(terms) - 1]]
+    for i in range(first, first + count):
+        trial, parent, keeps, f, signs = trials[i - first], x[i], genes[i], factors[i], splat(0)
+        x_base, x_a, x_b = x[base[i]], x[a[i]], x[b[i]]
+        for t in range(0, len(trial), WIDTH):
+            v = load(x_base, t) + f * (load(x_a, t) - load(x_b, t))
+            if has_second:
+                v += f * (load(x[c[i]], t) - load(x[d[i]], t))
+            u = where(load(keeps, t) < 0, load(parent, t), v)
+            store(trial, t, u)
+            signs |= outside(u, load(lower, t), load(upper, t))
+        if union(signs) < 0:
+            repair(run, trial, parent)
+
+
+@jit
+def select(run: Run, de: Evolution, first: int, count: int) -> None:
+    """The knockout between each member and its trial. The trial wins a tie."""
+    trials, trial_values, values = run.batch.points, run.batch.values, run.values
+    for row in range(count):
+        if trial_values[row] <= values[first + row]:
+            if de.control.kind != FIXED:
+                note_win(run, de.control, first + row, trial_values[row])
+            set_member(run, first + row, trials[row], trial_values[row])
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class DifferentialEvolution(Algorithm):
+    """DE, composed from its parts. The defaults are the paper's DE/rand/1/bin.
+
+    strategy        "rand1", "best1", "rand2", "best2" or "currenttopbest1", then "bin" or "exp"
+    mutation        F, or a (low, high) pair to draw it from in each generation
+    recombination   Cr
+    control         "fixed"; or "jDE" or "L-SHADE", which choose F and Cr themselves
+    local_search    a `LocalSearch`, or None
+    updating        "deferred" as in Fig. 1, or "immediate"
+    """
+
+    strategy: str = "rand1bin"
+    mutation: float | tuple[float, float] = 0.9
+    recombination: float = 0.9
+    control: str = "fixed"
+    local_search: LocalSearch | None = None
+    updating: str = "deferred"
+
+    def __post_init__(self) -> None:
+        f: Any = self.mutation
+        if isinstance(f, tuple | list | np.ndarray) and np.shape(f) == (2,):
+            f = tuple(sorted(checks.real("mutation (F)", end, 0, 2) for end in f))
+        else:
+            f = checks.real("mutation (F)", f, 0, 2)
+        vars(self).update(
+            strategy=checks.one_of("strategy", self.strategy, STRATEGIES),
+            mutation=f,
+            recombination=checks.real("recombination (Cr)", self.recombination, 0, 1),
+            control=checks.one_of("control", self.control, CONTROLS),
+            updating=checks.one_of("updating", self.updating, ("deferred", "immediate")),
+        )
+        if not isinstance(self.local_search, LocalSearch | None):
+            raise TypeError(f"local_search must be a LocalSearch, not {self.local_search!r}")
+
+    def default_boundary(self) -> str:
+        return "midpoint" if self.control == "L-SHADE" else "reflect"
+
+    def default_population(self, dimension: int, budget: int) -> int:
+        size = {"fixed": max(dimension, 30), "jDE": 100, "L-SHADE": 18 * dimension}[self.control]
+        return max(size, self.smallest_population())
+
+    def smallest_population(self) -> int:
+        parents = self.local_search.parents if self.local_search else 0
+        members = max(MUTATIONS[self.strategy[:-3]])  # I is the first, J the second, ...
+        return max(members, parents, 4 * (self.control == "L-SHADE"))
+
+    def start(self, run: Run) -> Evolution:
+        f, terms, size = self.mutation, MUTATIONS[self.strategy[:-3]], run.first_size
+        words = padded(size, -(-run.dimension // 4), dtype=np.int64)
+        f_range = f if isinstance(f, tuple) else (f, f)
+        smallest = self.smallest_population()
+        de = Evolution(
+            terms=terms,
+            exponential=self.strategy.endswith("exp"),
+            immediate=self.updating == "immediate",
+            control=new_control(run, self.control, f_range, self.recombination, smallest),
+            donors=padded(max(terms) + 1, size, dtype=np.int64),
+            genes=words.view(np.int16),
+            gene_words=words.ravel(),
+            forced=padded(size, dtype=np.int64),
+            order=np.zeros(size, np.int64),
+        )
+        if self.local_search:
+            de.climb = self.local_search.start(run)
+            de.local_search = de.climb.scheme
+        return de
+
+    def advance(self, run: Run, state: Evolution) -> None:
+        take_steps(run, generation, state)

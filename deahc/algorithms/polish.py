@@ -1,0 +1,58 @@
+"""Any algorithm, with a quasi-Newton descent from its best point near the end of the budget."""
+
+import dataclasses
+
+from deahc.algorithms import quasi_newton
+from deahc.algorithms.run import CONVERGED, RUNNING, Algorithm, Run, compile_steps, take_steps
+from deahc.compiled.structs import Struct
+
+SEARCHING, POLISHING, SPENDING_THE_REST = range(3)
+
+
+class Polishing(Struct):
+    inner: Struct
+    descent: quasi_newton.Descent
+    stage: int
+    has_converged: int
+
+
+def polish_allowance(dimension: int, budget: int) -> int:
+    """Enough for about a hundred iterations, if that is no more than a tenth of the budget."""
+    return min(100 * (dimension + 2), budget // 10)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Polished(Algorithm):
+    algorithm: Algorithm
+
+    def default_boundary(self) -> str:
+        return self.algorithm.default_boundary()
+
+    def default_population(self, dimension: int, budget: int) -> int:
+        return self.algorithm.default_population(dimension, budget)
+
+    def smallest_population(self) -> int:
+        return self.algorithm.smallest_population()
+
+    def start(self, run: Run) -> Polishing:
+        state = Polishing(descent=quasi_newton.new_descent(run), inner=self.algorithm.start(run))
+        compile_steps((quasi_newton.descent_step, state.descent))
+        return state
+
+    def advance(self, run: Run, state: Polishing) -> None:
+        pause_at, polish_at = run.pause_at, run.budget - polish_allowance(run.dimension, run.budget)
+        if state.stage == SEARCHING:
+            run.pause_at = min(pause_at, polish_at)
+            self.algorithm.advance(run, state.inner)
+            run.pause_at, state.has_converged = pause_at, run.stop == CONVERGED
+            if state.has_converged or (not run.stop and run.evaluations >= polish_at):
+                quasi_newton.begin(run, state.descent, run.best_point, run.best_value, run.budget)
+                run.stop, state.stage = RUNNING, POLISHING
+        if state.stage == POLISHING:
+            xtol, run.xtol = run.xtol, 0.0
+            take_steps(run, quasi_newton.descent_step, state.descent)
+            run.xtol = xtol
+            if run.stop == CONVERGED and not state.has_converged:
+                run.stop, state.stage = RUNNING, SPENDING_THE_REST
+        if state.stage == SPENDING_THE_REST:
+            self.algorithm.advance(run, state.inner)

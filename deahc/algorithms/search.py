@@ -1,0 +1,89 @@
+"""One run of one algorithm on one objective."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deahc import checks
+from deahc.algorithms.boundary import RULES
+from deahc.algorithms.run import Algorithm, Run
+from deahc.compiled.arrays import Integers, Matrix, Vector
+from deahc.compiled.batch import Objective, new_batch
+from deahc.compiled.lanes import padded, padded_copy
+from deahc.compiled.stream import new_stream
+
+
+def checked_population(algorithm: Algorithm, size: object, dimension: int, budget: int) -> int:
+    """`size`, or the algorithm's own if it is None, once it is known to be workable."""
+    largest = min(checks.MAX_POPULATION, checks.MAX_COORDINATES // dimension)
+    if size is None:
+        return min(algorithm.default_population(dimension, budget), largest)
+    return checks.whole("the population size", size, algorithm.smallest_population(), largest)
+
+
+class Search:
+    def __init__(
+        self,
+        algorithm: Algorithm,
+        objective: Objective,
+        box: Matrix,
+        *,
+        population: int,
+        boundary: str,
+        budget: int,
+        seed: Sequence[int],
+        marks: Integers,
+        target: float = np.nan,
+        xtol: float = 0.0,
+        first_members: Matrix | None = None,
+    ) -> None:
+        n = len(box)
+        is_free = (boundary == "none") & (box[:, :1] < box[:, 1:])
+        limits = np.where(is_free, [-np.inf, np.inf], box)
+        self.run = run = Run(
+            stream=new_stream(seed),
+            batch=new_batch(population, n, target),
+            dimension=n,
+            start_lower=padded_copy(box[:, 0]),
+            start_upper=padded_copy(box[:, 1]),
+            lower=padded_copy(limits[:, 0]),
+            upper=padded_copy(limits[:, 1]),
+            boundary=RULES.index(boundary),
+            members=padded(population, n),
+            values=padded(population),
+            first_size=population,
+            budget=budget,
+            xtol=xtol,
+            best_point=padded(n),
+            best_value=np.inf,
+            accuracy=-np.inf,
+            marks=marks,
+            curve=np.zeros(len(marks)),
+        )
+        self._algorithm, self._state, self._objective = algorithm, algorithm.start(run), objective
+        if first_members is not None:
+            run.given = len(first_members)
+            run.members[: run.given, :n] = first_members
+        objective.attach(run.batch)
+
+    def advance(self, evaluations: int) -> None:
+        """Take whole steps until at least this many more evaluations are made, or the run stops."""
+        self.run.pause_at = self.run.evaluations + evaluations
+        self._algorithm.advance(self.run, self._state)
+        self._objective.raise_failure()
+
+    def curve(self) -> Vector:
+        """The best value at each mark. Marks not yet passed have the best so far."""
+        curve = self.run.curve.copy()
+        curve[self.run.marked :] = self.run.best_value
+        return curve
+
+    def snapshot(self) -> dict[str, NDArray[Any]]:
+        return self.run.snapshot("run.") | self._state.snapshot("state.")
+
+    def restore(self, snapshot: Mapping[str, NDArray[Any]]) -> None:
+        self.run.restore(snapshot, "run.")
+        self._state.restore(snapshot, "state.")
+        self.run.batch.halt = 0
