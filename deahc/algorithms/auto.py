@@ -34,16 +34,14 @@ from deahc.compiled.structs import Address, Struct
 
 SCOUT, POLISH_SCOUTED, EVOLVE, POLISH_EVOLVED, EXPLORE, POLISH_LAST = range(6)
 _FIRST_CYCLE = 10_000  # evaluations for each variable
-_SCOUT_SHARE, _EVOLVE_SHARE = 0.12, 0.28  # of a cycle; the evolution strategy has the rest
-_SCOUT_SAMPLE, _SCOUT_ITERATIONS, _MOST_SCOUTS = 10, 25, 40
-_MEMBER_LIFE, _DRAW_LIFE = (
-    150,
-    500,
-)  # evaluations of a stage for each member; of a cycle for each draw
-_FIRST_SIGMA = 0.15
+_SCOUT_SHARE, _EVOLVE_SHARE = 0.16, 0.3  # of a cycle; the evolution strategy has the rest
+_SCOUT_SAMPLE, _SCOUT_ITERATIONS, _MOST_SCOUTS = 10, 100, 40
+_MEMBER_LIFE = 150  # L-SHADE has a member for this many evaluations of its stage
+_DRAW_LIFE = 400  # the evolution strategy has a draw for this many evaluations of the cycle
+_MOST_DRAWS = 15  # for each variable
+_FIRST_SIGMA = 0.1
 _LARGEST_STRATEGY = 100  # variables; each of its evaluations costs N²
 _AGREEMENTS = 3
-GROW = 1
 
 
 class Portfolio(Struct):
@@ -55,7 +53,7 @@ class Portfolio(Struct):
     cycles: int
     cycle_begins: int
     cycle_length: int
-    repeats: int  # of this stage, in this cycle
+    scouts: int  # sent in this cycle
     xtol: float
     tolerance: float  # at which one search ends, as a share of the box's width
     agreements: int
@@ -64,20 +62,26 @@ class Portfolio(Struct):
 
 @jit
 def _scout_step(run: Run, state: Portfolio) -> None:
-    """A short descent from the best of a few random points; the first is from the best member."""
+    """A descent from the best of a few random points; the very first is from the best member."""
     points, values, low, high = run.members, run.values, run.start_lower, run.start_upper
     count = run.size
-    if state.repeats or state.cycles > 1:
+    if state.scouts or state.cycles > 1:
         points, values, count = run.batch.points, run.batch.values, _SCOUT_SAMPLE
         for row in range(count):
             for t in range(run.dimension):
                 points[row][t] = min(low[t] + uniform(run.stream) * (high[t] - low[t]), high[t])
         evaluate(run, count)
-    best, allowance = index_of_least(values, count), _SCOUT_ITERATIONS * (run.dimension + 2)
-    quasi_newton.descend(run, state.descent, points[best], values[best], allowance)
-    state.repeats += 1
+    best, descent, stalls = index_of_least(values, count), state.descent, 0
+    allowance = min(_SCOUT_ITERATIONS * (run.dimension + 2), state.cycle_length // 10)
+    quasi_newton.begin(run, descent, points[best], values[best], allowance)
+    while not descent.finished and stalls < 2:  # at this pace it would never catch up with the best
+        before = descent.value
+        quasi_newton.iterate(run, descent)
+        is_slow = before - descent.value <= 1e-4 * (descent.value - run.best_value)
+        stalls = stalls + 1 if is_slow else 0
+    state.scouts += 1
     is_spent = run.evaluations >= state.cycle_begins + _SCOUT_SHARE * state.cycle_length
-    if not run.stop and (is_spent or state.repeats == _MOST_SCOUTS):
+    if not run.stop and (is_spent or state.scouts == _MOST_SCOUTS):
         run.stop = CONVERGED
 
 
@@ -140,7 +144,7 @@ class Auto(Algorithm):
             state.descent = quasi_newton.new_descent(run)
             compile_steps((_scout_step, state), (quasi_newton.descent_step, state.descent))
         if self._explores(n):
-            state.strategy = evolution_strategy.new_strategy(run, 80 * n, state.tolerance)
+            state.strategy = evolution_strategy.new_strategy(run, _MOST_DRAWS * n, state.tolerance)
             compile_steps((evolution_strategy.strategy_step, state.strategy))
         state.stage = POLISH_LAST
         self._begin_next(run, state)
@@ -175,14 +179,15 @@ class Auto(Algorithm):
         if state.stage == EXPLORE and self._begin(run, state):
             return
         while True:
-            state.stage, state.repeats = (state.stage + 1) % (POLISH_LAST + 1), 0
+            state.stage = (state.stage + 1) % (POLISH_LAST + 1)
             if state.stage == SCOUT:
                 if state.agreements >= _AGREEMENTS:
                     run.stop = CONVERGED
                     return
                 longest = _FIRST_CYCLE * run.dimension << min(state.cycles, 20)
                 state.cycle_length = min(longest, run.budget - run.evaluations)
-                state.cycle_begins, state.cycles = run.evaluations, state.cycles + 1
+                state.cycle_begins, state.scouts = run.evaluations, 0
+                state.cycles += 1
             if self._begin(run, state):
                 return
 
@@ -205,12 +210,8 @@ class Auto(Algorithm):
             mean, shares = padded(n), padded(n)
             fill_uniform(run.stream, shares[:n])
             mean[:] = run.start_lower + (0.1 + 0.8 * shares) * (run.start_upper - run.start_lower)
-            size = min(
-                max(int(length // _DRAW_LIFE * GROW**state.repeats), 8 + n // 5),
-                len(state.strategy.order),
-            )
+            size = max(min(length // _DRAW_LIFE, _MOST_DRAWS * n), 8 + n // 5)
             evolution_strategy.begin(run, state.strategy, mean, _FIRST_SIGMA, size, left)
-            state.repeats += 1
             return True
         if not self._polishes(n) or not run.evaluations:
             return False

@@ -1,0 +1,1 @@
+"""Cells (a problem, an algorithm and settings), their trials, and the store that keeps them."""

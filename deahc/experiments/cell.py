@@ -1,0 +1,92 @@
+"""One cell of a table, and how one of its trials is run."""
+
+import dataclasses
+import threading
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deahc.algorithms.de import DifferentialEvolution
+from deahc.algorithms.run import Algorithm
+from deahc.algorithms.search import Search
+from deahc.problems.kernel import CompiledFunction
+from deahc.problems.problem import Problem, objective_of
+
+Trials = NDArray[Any]  # one record a trial; see `Cell.record`
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Cell:
+    problem: Problem
+    algorithm: Algorithm
+    population: int
+    boundary: str
+    budget: int
+    seed: int
+    curve_points: int = 51
+    stop_error: float | None = None  # a trial ends early at this error
+
+    @property
+    def record(self) -> np.dtype[Any]:
+        """`reached_at` is 0 for a trial whose error never fell below the problem's accuracy."""
+        counts = [("trial", "<i4"), ("evaluations", "<i8"), ("reached_at", "<i8")]
+        return np.dtype([*counts, ("error", "<f8"), ("curve", "<f4", (self.curve_points,))])
+
+    @property
+    def marks(self) -> NDArray[np.int64]:
+        """The counts of evaluations at which the curve is recorded."""
+        even = np.arange(self.curve_points) * self.budget // max(self.curve_points - 1, 1)
+        return np.maximum(even, min(self.population, self.budget))
+
+    @property
+    def is_compiled(self) -> bool:
+        return self.algorithm.portable and isinstance(self.problem.function, CompiledFunction)
+
+    @property
+    def cost(self) -> float:
+        """Rough seconds for a trial, to size tasks and to weigh them in the progress bar."""
+        function, n = self.problem.function, self.problem.dimension
+        if not self.algorithm.portable or not isinstance(function, CompiledFunction):
+            return 2e-5 * self.budget
+        nanoseconds = (2.0 if isinstance(self.algorithm, DifferentialEvolution) else 10.0) * n
+        nanoseconds += 0.08 * n * n * (function.matrix is not None)
+        nanoseconds += min(n * n, 1000) * (function.formula == "whitley")
+        return 1e-9 * nanoseconds * self.budget
+
+    def search(self, trial: int) -> Search:
+        """The seed leaves the algorithm out, so trial k of each starts from the same population."""
+        problem = self.problem
+        seed = [self.seed, zlib.crc32(problem.name.encode()), problem.dimension, trial]
+        search = Search(
+            self.algorithm,
+            objective_of(problem, seed),
+            problem.bounds,
+            population=self.population,
+            boundary=self.boundary,
+            budget=self.budget,
+            seed=seed,
+            marks=self.marks,
+            target=np.nan if self.stop_error is None else problem.optimal_value + self.stop_error,
+        )
+        search.run.optimal_value, search.run.accuracy = problem.optimal_value, problem.accuracy
+        return search
+
+
+def run_trials(cell: Cell, numbers: Sequence[int], cancel: threading.Event | None = None) -> Trials:
+    """The trials with these numbers, or as many as were finished when `cancel` was set."""
+    trials, optimum = np.zeros(len(numbers), cell.record), cell.problem.optimal_value
+    between_checks = max(int(0.05 / cell.cost * cell.budget), 1)
+    for row, number in enumerate(numbers):
+        search = cell.search(number)
+        run = search.run
+        while not run.stop:
+            if cancel and cancel.is_set():
+                return trials[:row]
+            search.advance(between_checks)
+        with np.errstate(over="ignore"):
+            curve = search.curve() - optimum
+            trials[row] = number, run.evaluations, run.reached_at, run.best_value - optimum, curve
+    return trials

@@ -1,0 +1,70 @@
+"""Running trials on a Dask cluster. Cells go out and trials come back; no disk is shared."""
+
+import contextlib
+import logging
+import time
+from collections.abc import Iterator
+from concurrent.futures import Future
+from typing import Any
+
+import cloudpickle
+
+from deahc import notices
+from deahc.compiled.cache import source_digest
+from deahc.experiments.cell import Cell, Trials, run_trials
+
+_CODE = source_digest("compiled", "problems", "algorithms", "experiments", "beyond")
+_CONNECT_SECONDS = 5
+_REFUSAL = "runs other deahc code than this client; install the same version on both"
+
+
+def _code() -> str:
+    return _CODE
+
+
+def _run_checked(code: str, cell: bytes, numbers: list[int]) -> Trials:
+    """Workers may join at any time, so each task checks its own."""
+    if code != _CODE:
+        raise RuntimeError(f"a Dask worker {_REFUSAL}")
+    return run_trials(cloudpickle.loads(cell), numbers)
+
+
+class Connection:
+    def __init__(self, client: Any) -> None:
+        self._client, self._executor = client, client.get_executor(pure=False)
+        self._slots, self._counted_at = 0, -1.0
+
+    def submit(self, cell: Cell, numbers: list[int]) -> "Future[Trials]":
+        task = (_run_checked, _CODE, cloudpickle.dumps(cell), numbers)
+        future: Future[Trials] = self._executor.submit(*task)
+        return future
+
+    def slots(self) -> int:
+        """How many tasks the cluster can run at once, as of the last second or so."""
+        if self._client.status != "running":
+            raise ConnectionError("the connection to the Dask scheduler was lost")
+        if time.monotonic() > self._counted_at + 1:
+            self._slots, self._counted_at = sum(self._client.nthreads().values()), time.monotonic()
+        return max(self._slots, 1)
+
+
+@contextlib.contextmanager
+def connect(address: str) -> Iterator[Connection]:
+    try:
+        import distributed
+    except ImportError:
+        raise ImportError('a scheduler needs Dask: pip install ".[dask]" in a clone') from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        message = f"no Dask scheduler answers at {address}; is `dask scheduler` running there?"
+        raise ConnectionError(message) from error
+    with client:
+        codes = client.run(_code, on_error="return")
+        for worker, code in codes.items():
+            if code != _CODE:
+                raise RuntimeError(f"the Dask worker at {worker} {_REFUSAL}")
+        if not codes:
+            notices.send(text="deahc: the Dask scheduler has no workers yet; trials will wait.")
+        yield Connection(client)

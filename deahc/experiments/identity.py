@@ -1,0 +1,110 @@
+"""What a cell is, as plain data: for the store's key, and to rebuild the cell from its file.
+
+Code enters by its behaviour. A problem's fingerprint is a digest of its values at fixed points,
+and an algorithm's is a digest of a fixed short run. So an edit that changes results changes the
+key, and one that only tidies the code keeps the stored runs.
+"""
+
+import ast
+import dataclasses
+import functools
+import hashlib
+import inspect
+import json
+from typing import Any
+
+import numpy as np
+
+from deahc.algorithms.run import Algorithm
+from deahc.algorithms.settings import from_settings, settings_of
+from deahc.compiled.stream import fill_uniform, new_stream
+from deahc.experiments.cell import Cell
+from deahc.problems import catalogue
+from deahc.problems.kernel import CompiledFunction
+from deahc.problems.problem import Benchmark, Problem, Sourced
+
+
+def _digest(*parts: Any) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part.encode() if isinstance(part, str) else np.asarray(part).tobytes())
+    return digest.hexdigest()[:16]
+
+
+@functools.lru_cache(maxsize=512)
+def _problem_fingerprint(problem: Problem) -> str:
+    low, high = problem.bounds.T
+    shares = np.empty((4, problem.dimension))
+    fill_uniform(new_stream([0]), shares.ravel())
+    points = low + shares * (high - low)
+    if isinstance(problem.function, CompiledFunction):
+        centre = (low + high) / 2 if problem.optimum is None else problem.optimum
+        scales = (3, 1, 0.3, 0.1, 3e-2, 1e-2, 1e-3, 1e-4, 1e-6, 1e-9, 0)
+        points = np.vstack([centre + scale * (points - centre) for scale in scales])
+        return _digest(problem.bounds, problem.function.evaluator(len(low), [0])(points))
+    # A user's function is known by its source, and by its values too unless they are noisy.
+    source, values = problem.source if isinstance(problem, Sourced) else "", problem(points)
+    is_repeatable = np.array_equal(values, problem(points), equal_nan=True)
+    return _digest(problem.bounds, source, values if is_repeatable else "")
+
+
+@functools.cache
+def _algorithm_fingerprint(algorithm: Algorithm, population: int, boundary: str) -> str:
+    if not algorithm.portable:  # its runs differ between machines, so its source has to serve
+        module = inspect.getmodule(algorithm)
+        assert module is not None
+        tree = ast.parse(inspect.getsource(module))
+        names = [vars(node).get(key) for node in ast.walk(tree) for key in ("id", "attr", "value")]
+        kinds = [type(node).__name__ for node in ast.walk(tree) if isinstance(node, ast.operator)]
+        return _digest(
+            repr([name for name in names if isinstance(name, str | int | float)] + kinds)
+        )
+    # Long enough to pass from the bounds to the ties at the optimum.
+    probe = Cell(
+        problem=catalogue.problem("F1", 10),
+        algorithm=algorithm,
+        population=population,
+        boundary=boundary,
+        budget=70_000,
+        seed=0,
+    )
+    search = probe.search(0)
+    search.advance(probe.budget)
+    run = search.run
+    return _digest(search.curve(), run.members[: run.size, : run.dimension], run.reached_at)
+
+
+def describe(cell: Cell) -> dict[str, Any]:
+    problem = cell.problem
+    return {
+        "problem": {
+            "name": problem.name,
+            "built_in": isinstance(problem, Benchmark),
+            "dimension": problem.dimension,
+            "box": [problem.bounds[:, 0].min(), problem.bounds[:, 1].max()],
+            "optimal_value": problem.optimal_value,
+            "accuracy": problem.accuracy,
+            "fingerprint": _problem_fingerprint(problem),
+        },
+        "algorithm": settings_of(cell.algorithm),
+        "fingerprint": _algorithm_fingerprint(cell.algorithm, cell.population, cell.boundary),
+    } | {field.name: getattr(cell, field.name) for field in dataclasses.fields(cell)[2:]}
+
+
+@functools.lru_cache(maxsize=1024)
+def key_of(cell: Cell) -> str:
+    """Settings at their defaults are left out, so that a new setting keeps the old keys."""
+    identity = describe(cell) | {"algorithm": settings_of(cell.algorithm, defaults=False)}
+    return _digest(json.dumps(identity, sort_keys=True))
+
+
+def rebuild(description: dict[str, Any], problem: Problem | None = None) -> Cell:
+    """The cell that `describe` described. A problem that is not built in must be given."""
+    if problem is None:
+        about = description["problem"]
+        name, _, moved = about["name"].partition(" ")
+        problem = (catalogue.off_centre if moved else catalogue.problem)(name, about["dimension"])
+        box = [about["box"]] * problem.dimension
+        problem = dataclasses.replace(problem, bounds=box, accuracy=about["accuracy"])
+    settings = {field.name: description[field.name] for field in dataclasses.fields(Cell)[2:]}
+    return Cell(problem=problem, algorithm=from_settings(description["algorithm"]), **settings)

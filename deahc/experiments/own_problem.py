@@ -1,0 +1,84 @@
+"""Loading a user's problem from a reference such as `mymodule:my_problem`."""
+
+import contextlib
+import dataclasses
+import hashlib
+import importlib
+import sys
+import sysconfig
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from deahc.compiled.cache import PACKAGE
+from deahc.problems.problem import Problem, Sourced
+
+_loaded: set[str] = set()  # the user's modules, which are read afresh by each `OwnProblem`
+
+
+@contextlib.contextmanager
+def _fresh_imports() -> Iterator[None]:
+    """Import from the working folder, and never from bytecode, whose dates can miss an edit."""
+    prefix, sys.path[:0] = sys.pycache_prefix, [str(Path.cwd())]
+    importlib.invalidate_caches()
+    with tempfile.TemporaryDirectory() as empty:
+        sys.pycache_prefix = empty
+        try:
+            yield
+        finally:
+            sys.pycache_prefix = prefix
+            del sys.path[0]
+
+
+def _is_the_users(module: ModuleType) -> bool:
+    """Whether a module is a source file outside Python's libraries and this package."""
+    file = Path(getattr(module, "__file__", None) or "").resolve()
+    libraries = (Path(sysconfig.get_path("stdlib")).resolve(), PACKAGE.resolve())
+    is_installed = {"site-packages", "dist-packages"} & set(file.parts)
+    return (
+        file.suffix == ".py" and not is_installed and not any(map(file.is_relative_to, libraries))
+    )
+
+
+class OwnProblem:
+    """The named thing is a `Problem`, or a function from a dimension to one."""
+
+    def __init__(self, reference: str) -> None:
+        self.reference = reference
+        module_name, _, attribute = reference.partition(":")
+        for name in _loaded:
+            sys.modules.pop(name, None)
+        before = set(sys.modules) - {module_name}
+        try:
+            with _fresh_imports():
+                module = importlib.import_module(module_name)
+            self._thing: Any = getattr(module, attribute)
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"
+            raise ValueError(f"cannot load the function {reference!r} ({cause})") from error
+        own = {name for name in set(sys.modules) - before if _is_the_users(sys.modules[name])}
+        _loaded.update(own)
+        digest = hashlib.sha256(reference.encode())
+        for name in sorted(own | {module_name}):
+            digest.update(Path(str(sys.modules[name].__file__)).read_bytes())
+        for name in own:  # workers get the code itself, and need no copy of the files
+            cloudpickle.register_pickle_by_value(sys.modules[name])
+        self._source = digest.hexdigest()
+
+    def at(self, dimension: int) -> Problem:
+        """The problem at `dimension`, or at its own if it has only one."""
+        problem = self._thing
+        if callable(problem) and not isinstance(problem, Problem):
+            with contextlib.suppress(TypeError, IndexError):  # it was not made to take a dimension
+                problem = problem(dimension)
+        if not isinstance(problem, Problem):
+            raise ValueError(
+                f"{self.reference} must be a deahc.Problem, or a function that takes a dimension "
+                f"and returns one, but it gave {problem!r}"
+            )
+        fields = {field.name: vars(problem)[field.name] for field in dataclasses.fields(Problem)}
+        return Sourced(**fields, source=self._source)

@@ -1,0 +1,68 @@
+"""The run store: one .npz file a cell, with a record for each trial. See docs/formats.md."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from deahc import notices
+from deahc.experiments.cell import Cell, Trials
+from deahc.experiments.identity import describe, key_of
+from deahc.experiments.machine import describe_machine
+from deahc.files import DamagedFileError, read_archive, write_archive
+
+FORMAT = 1
+
+
+def read_cell(path: Path) -> tuple[dict[str, Any], Trials]:
+    """What a file says about itself, and its trials."""
+    about, arrays = read_archive(path, "deahc runs", FORMAT)
+    if "trials" not in arrays or "cell" not in about:
+        raise DamagedFileError(f"{path} is damaged: it holds no trials")
+    return about, arrays["trials"]
+
+
+def merge(*batches: Trials) -> Trials:
+    """The trials in order of their numbers, each once."""
+    trials = np.concatenate(batches)
+    return trials[np.unique(trials["trial"], return_index=True)[1]]
+
+
+class Store:
+    """Reads and writes `folder`. Also reads `fallback`, if there is one, and never writes there."""
+
+    def __init__(self, folder: Path, fallback: Path | None = None) -> None:
+        self.folder = folder
+        self._sources = [folder] if fallback is None else [folder, fallback]
+        self._named: set[Path] = set()
+
+    def _read(self, folder: Path, cell: Cell) -> Trials:
+        key, path = key_of(cell), folder / file_name(cell)
+        try:
+            about, trials = read_cell(path)
+            if about.get("key") != key or trials.dtype != cell.record:
+                raise DamagedFileError(f"{path} is damaged: it holds another cell")
+        except FileNotFoundError:
+            return np.zeros(0, cell.record)
+        except DamagedFileError as error:
+            if path not in self._named:
+                notices.send(text=f"deahc: {error}; its trials will be recomputed.")
+            self._named.add(path)
+            return np.zeros(0, cell.record)
+        return trials
+
+    def load(self, cell: Cell) -> Trials:
+        return merge(*(self._read(folder, cell) for folder in self._sources))
+
+    def save(self, cell: Cell, trials: Trials) -> None:
+        """Add trials to the cell's file, keeping any that another run has put there."""
+        about = {"key": key_of(cell), "cell": describe(cell), "made_with": describe_machine()}
+        trials = merge(trials, self._read(self.folder, cell))
+        arrays = {"trials": trials, "marks": cell.marks}
+        write_archive(self.folder / file_name(cell), "deahc runs", FORMAT, about, arrays)
+
+
+def file_name(cell: Cell) -> str:
+    name = re.sub(r"[^A-Za-z0-9]+", "-", cell.problem.name).strip("-")[:40] or "problem"
+    return f"{name}_N{cell.problem.dimension}_P{cell.population}_{key_of(cell)}.npz"

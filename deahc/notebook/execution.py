@@ -1,0 +1,155 @@
+"""Running the notebooks through papermill, in this interpreter's environment."""
+
+import ast
+import contextlib
+import json
+import logging
+import os
+import signal
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+from jupyter_client.manager import AsyncKernelManager
+
+from deahc import checks, locations, notices
+from deahc.files import write_atomically
+from deahc.notebook import parameters
+from deahc.notebook.settings import Settings
+
+_KERNEL = "deahc-reproduce"
+
+
+def notebooks() -> dict[str, Path]:
+    """Each notebook by its name, such as "V-C" or "readings"; the paper's come first."""
+    folder = locations.shipped("notebooks")
+    paths = [*sorted(folder.glob("V-*.ipynb")), *sorted(folder.glob("beyond/*.ipynb"))]
+    return {path.stem.partition("_")[0]: path for path in paths}
+
+
+def defaults_of(path: Path) -> dict[str, Any]:
+    cells = nbformat.read(path, as_version=4).cells
+    source = next(cell.source for cell in cells if "parameters" in cell.metadata.get("tags", []))
+    lines: list[Any] = ast.parse(source).body
+    return {line.targets[0].id: ast.literal_eval(line.value) for line in lines}
+
+
+def share_out(names: list[str], given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """The parameters that each of these notebooks takes, once all are known to be workable."""
+    defaults = {name: defaults_of(notebooks()[name]) for name in names}
+    valid = list(dict.fromkeys(key for some in defaults.values() for key in some))
+    values = parameters.convert({checks.one_of("parameter", k, valid): v for k, v in given.items()})
+    shares = {n: {k: v for k, v in values.items() if k in defaults[n]} for n in names}
+    for name, share in shares.items():
+        Settings(defaults[name] | share, set(share))
+    return shares
+
+
+@contextlib.contextmanager
+def _environment(**variables: str) -> Iterator[None]:
+    before = os.environ.copy()
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        os.environ.clear()
+        os.environ.update(before)
+
+
+def _write_kernel(folder: Path) -> None:
+    """A user's own `python3` kernel may belong to another environment."""
+    argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    spec = {"argv": [*argv, "--log-level=ERROR"], "display_name": _KERNEL, "language": "python"}
+    write_atomically(folder / "kernels" / _KERNEL / "kernel.json", json.dumps(spec))
+
+
+def _tidy(notebook: Any, keep_injected: bool) -> str:
+    """The notebook without papermill's times and paths."""
+    cells = notebook.cells
+    is_kept = [
+        keep_injected or "injected-parameters" not in c.metadata.get("tags", []) for c in cells
+    ]
+    notebook.cells = [cell for cell, kept in zip(cells, is_kept, strict=True) if kept]
+    for cell in notebook.cells:
+        cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
+    for count, cell in enumerate((c for c in notebook.cells if c.cell_type == "code"), 1):
+        for counted in (cell, *(output for output in cell.outputs if "execution_count" in output)):
+            counted["execution_count"] = count
+    kernel = {"display_name": "Python 3", "language": "python", "name": "python3"}
+    notebook.metadata = {"kernelspec": kernel, "language_info": {"name": "python"}}
+    return str(nbformat.writes(nbformat.from_dict(notebook))) + "\n"
+
+
+class _Execution(threading.Thread):
+    """papermill works in this thread, so that the main one can show progress and take Ctrl-C."""
+
+    def __init__(self, source: Path, given: Mapping[str, Any], scratch: Path) -> None:
+        super().__init__(daemon=True)
+        self._arguments = (source, None, dict(given))
+        self._manager = AsyncKernelManager(kernel_name=_KERNEL)
+        self._manager.connection_file = str(scratch / "kernel.json")
+        if os.name == "posix":  # no ports, so runs that start together cannot clash
+            self._manager.transport, self._manager.ip = "ipc", str(scratch / "k")
+        self.outcome: Any = None
+
+    def run(self) -> None:
+        try:
+            self.outcome = papermill.execute_notebook(
+                *self._arguments,
+                kernel_name=_KERNEL,
+                progress_bar=False,
+                request_save_on_cell_execute=False,
+                km=self._manager,
+            )
+        except BaseException as error:
+            self.outcome = error
+
+    def end_kernel(self, patience: float) -> None:
+        """Interrupt it, so that it saves what has finished, and then kill it."""
+        kernel = getattr(self._manager.provisioner, "process", None)
+        if kernel is None:
+            return
+        try:
+            if self.is_alive() and os.name == "posix":
+                kernel.send_signal(signal.SIGINT)
+                self.join(patience)
+        finally:
+            kernel.kill()
+            kernel.wait()
+
+
+def execute(name: str, given: Mapping[str, Any], out: Path) -> None:
+    """Run one notebook, and save it under `out` if it ends well."""
+    source, display = notebooks()[name], notices.Display()
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        _write_kernel(scratch)
+        with (
+            (scratch / "notices").open("w+b") as inbox,
+            _environment(JUPYTER_PATH=folder, DEAHC_NOTICES=inbox.name),
+        ):
+            execution, unread, is_running = _Execution(source, given, scratch), b"", True
+            execution.start()
+            try:
+                while is_running:
+                    execution.join(0.1)
+                    is_running = execution.is_alive()
+                    *lines, unread = (unread + inbox.read()).split(b"\n")
+                    for line in lines:
+                        display.show(json.loads(line))
+            finally:
+                display.close()
+                execution.end_kernel(patience=0.7)
+    if isinstance(execution.outcome, papermill.PapermillExecutionError):
+        cause = f"{execution.outcome.ename}: {execution.outcome.evalue}"
+        raise RuntimeError(f"{name} stopped. {cause}")
+    if isinstance(execution.outcome, BaseException):
+        raise RuntimeError(f"{name} stopped. {execution.outcome!r}")
+    target = out / "notebooks" / source.relative_to(locations.shipped("notebooks"))
+    write_atomically(target, _tidy(execution.outcome, not locations.is_checkout(out)))

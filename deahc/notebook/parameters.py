@@ -1,0 +1,163 @@
+"""Notebook parameters, understood however papermill, YAML or a shell delivers them."""
+
+import codecs
+import contextlib
+import functools
+import os
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from deahc import checks
+from deahc.algorithms.boundary import RULES
+from deahc.algorithms.methods import METHODS
+from deahc.problems.catalogue import NAMES
+
+MAX_TRIALS = 100_000
+MAX_DIMENSION = 5_000
+MAX_POPULATION = 10_000
+MAX_BUDGET_SCALE = 1_000
+Converter = Callable[[str, Any], Any]
+
+
+def _number(name: str, value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    if re.fullmatch(r"\s*[-+]?\d[\d.]*,[\d,.]+(e[-+]?\d+)?\s*", value, re.IGNORECASE):
+        raise ValueError(
+            f"{name} = {value!r} has a comma; write one number, with a decimal point and "
+            "no thousands separator"
+        )
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return kind(value)
+    return value
+
+
+def _whole(low: int, high: int) -> Converter:
+    return lambda name, value: checks.whole(name, _number(name, value), low, high)
+
+
+def _real(low: float, high: float) -> Converter:
+    return lambda name, value: checks.real(name, _number(name, value), low, high)
+
+
+def _list_of(convert: Converter) -> Converter:
+    def convert_all(name: str, value: Any) -> list[Any]:
+        items = value if isinstance(value, list | tuple) else [value]
+        if isinstance(value, str):
+            if re.search(r"\d,0\d", value):
+                raise ValueError(f"{name} = {value!r} seems to have a thousands separator; drop it")
+            items = re.findall(r"""[^\s,;\[\]()'"]+""", value)
+        if not items:
+            raise ValueError(f"{name} is empty")
+        return list(dict.fromkeys(convert(name, item) for item in items))
+
+    return convert_all
+
+
+def _optional(convert: Converter) -> Converter:
+    def convert_if_given(name: str, value: Any) -> Any:
+        is_absent = value is None or str(value).strip().lower() in ("", "none", "null", "~")
+        return None if is_absent else convert(name, value)
+
+    return convert_if_given
+
+
+def _function(_: str, value: Any) -> str:
+    if re.fullmatch(r"[\w.]+:\w+", str(value)):
+        return re.sub(r"\.py:", ":", value)
+    try:
+        return checks.one_of("function", value, NAMES)
+    except ValueError as error:
+        raise ValueError(f"{error}, or your own as module:name") from None
+
+
+def _functions(name: str, value: Any) -> list[str]:
+    is_all = isinstance(value, str) and value.strip().lower() == "all"
+    return list(NAMES) if is_all else _list_of(_function)(name, value)
+
+
+def _boundary(_: str, value: Any) -> str:
+    """papermill turns `-p boundary None` into None, so the default cannot be None too."""
+    return checks.one_of("boundary", value, ("paper", *RULES))
+
+
+def _text(name: str, value: Any) -> str:
+    if not isinstance(value, str | int | os.PathLike):
+        raise ValueError(f"{name} must be text, not {value!r}")
+    return str(value)
+
+
+_CONVERTERS: dict[str, Converter] = {
+    "trials": _optional(_whole(1, MAX_TRIALS)),
+    "functions": _functions,
+    "algorithms": _list_of(lambda _, value: checks.one_of("method", value, METHODS)),
+    "dimension": _whole(1, MAX_DIMENSION),
+    "dimensions": _list_of(_whole(1, MAX_DIMENSION)),
+    "population": _whole(4, MAX_POPULATION),
+    "populations": _list_of(_whole(4, MAX_POPULATION)),
+    "n_p": _list_of(_whole(2, 30)),  # the parents are drawn from a population of 30
+    "F": _real(0, 2),
+    "Cr": _real(0, 1),
+    "boundary": _boundary,
+    "budget_scale": _real(1e-6, MAX_BUDGET_SCALE),
+    "seed": _whole(0, 2**63 - 1),
+    "workers": _optional(_whole(1, checks.MAX_WORKERS)),
+    "scheduler": _optional(_text),
+    "out": _optional(_text),
+}
+PLUMBING = ("workers", "scheduler", "out")  # these do not change a result
+
+
+def convert(given: Mapping[str, Any]) -> dict[str, Any]:
+    names = [checks.one_of("parameter", name, _CONVERTERS) for name in given]
+    return {n: _CONVERTERS[n](n, value) for n, value in zip(names, given.values(), strict=True)}
+
+
+def _decode(path: Path) -> str:
+    content = path.read_bytes()
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in content[:2]:  # UTF-16 without its mark
+        encoding = "utf-16-le" if content[0] else "utf-16-be"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        return content.decode(encoding)
+    except UnicodeError:
+        raise ValueError(f"{path} is not in UTF-8 or UTF-16; save it as UTF-8") from None
+
+
+def _plain(node: Any) -> Any:
+    """A YAML value as the text that was typed, so that `010` and `no` stay what they are."""
+    return (
+        [_plain(item) for item in node.value] if isinstance(node, yaml.SequenceNode) else node.value
+    )
+
+
+def read_file(path: Path) -> dict[str, Any]:
+    """The `name: value` pairs of a YAML or JSON file."""
+    text = functools.reduce(lambda t, space: t.replace(space, " "), "\t\xa0", _decode(path))
+    try:
+        root = yaml.compose(text.rstrip("\x1a"), yaml.BaseLoader)
+    except yaml.YAMLError as error:
+        raise ValueError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
+    if root is None:
+        return {}
+    if not isinstance(root, yaml.MappingNode):
+        raise ValueError(f"{path} must hold lines of the form `name: value`")
+    found: dict[str, Any] = {}
+    for key, value in root.value:
+        name, line = str(key.value), key.start_mark.line + 1
+        if name.lower() in map(str.lower, found):
+            raise ValueError(f"{path}, line {line}: {name} is given twice")
+        if isinstance(value, yaml.MappingNode):
+            raise ValueError(f"{path}, line {line}: {name} must be a value or a list")
+        found[name] = _plain(value)
+    return found

@@ -1,0 +1,125 @@
+"""Serving a batch from a user's numba function, without returning to the interpreter."""
+
+import functools
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from numba.core.errors import NumbaError
+from numba.experimental import structref
+from numba.extending import intrinsic, is_jitted
+
+from deahc.compiled.arrays import Integers, Vector
+from deahc.compiled.batch import Batch
+from deahc.compiled.jit import address_of
+from deahc.compiled.structs import Address, Struct
+from deahc.optimize.plan import Plan
+
+
+class _Call(Struct):
+    args: Address  # of the tuple inside a _Box
+    integers: Integers
+    least: Vector  # for each of the integers
+    greatest: Vector
+    failed: int
+    point: Vector  # where it failed
+
+
+@structref.register
+class _BoxType(types.StructRef):
+    pass
+
+
+class _Box(structref.StructRefProxy):
+    """Keeps the arguments alive, in numba's own layout."""
+
+
+structref.define_proxy(_Box, _BoxType, ["args"])
+
+
+@intrinsic
+def _read(_: Any, address: Any, kind: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = context.get_value_type(kind.instance_type).as_pointer()
+        value = builder.load(builder.inttoptr(args[0], pointer))
+        context.nrt.incref(builder, kind.instance_type, value)
+        return value
+
+    return kind.instance_type(address, kind), emit
+
+
+@functools.lru_cache(maxsize=64)
+def _kernel(fun: Any, args_type: Any) -> Any:
+    """Compiled once for each function and types of arguments."""
+
+    @numba.njit
+    def value_at(x: Vector, args: Any) -> float:  # numba cannot unpack arguments inside `try`
+        return float(fun(x, *args))
+
+    @numba.njit
+    def attempt(x: Vector, args: Any) -> tuple[float, bool]:
+        try:
+            return value_at(x, args), False
+        except Exception:
+            return 0.0, True
+
+    @numba.njit(nogil=True)
+    def kernel(batch: Batch, call: _Call) -> None:
+        args, x = _read(call.args, args_type), np.empty(batch.dimension)
+        for i in range(batch.count):
+            for t in range(len(x)):
+                x[t] = batch.points[i][t]
+            for k in range(len(call.integers)):
+                t = call.integers[k]
+                x[t] = min(max(np.rint(x[t]), call.least[k]), call.greatest[k]) + 0.0
+            batch.values[i], call.failed = attempt(x, args)
+            for t in range(len(x) * call.failed):
+                call.point[t] = batch.points[i][t]
+            if call.failed or batch.halt or batch.values[i] <= batch.target:
+                batch.count, batch.halt = i + 1 - call.failed, batch.halt or call.failed
+                return
+
+    return kernel
+
+
+def _is_plain(kind: Any) -> bool:
+    return all(map(_is_plain, kind)) if isinstance(kind, types.BaseTuple) else not kind.reflected
+
+
+def can_run_compiled(fun: Any, args: tuple[Any, ...]) -> bool:
+    """Whether `fun` is jitted, and returns a real number for a point and these arguments."""
+    if not is_jitted(fun):
+        return False
+    try:
+        kinds = numba.typeof(args)
+        signature = fun.typingctx.resolve_function_type(
+            numba.typeof(fun), (types.float64[::1], *kinds), {}
+        )
+    except (NumbaError, ValueError):
+        return False  # the call from Python will work, or say what is wrong
+    is_real = signature and isinstance(signature.return_type, types.Float | types.Integer)
+    return bool(is_real) and _is_plain(kinds)
+
+
+class JittedObjective:
+    def __init__(self, fun: Any, args: tuple[Any, ...], plan: Plan) -> None:
+        self._fun, self._args, self._plan, self._box = fun, args, plan, _Box(args)
+        low, high = plan.box[plan.integers].T
+        self._call = _Call(
+            args=self._box._meminfo.data,
+            integers=plan.integers,
+            least=low + 0.5,
+            greatest=high - 0.5,
+        )
+
+    def attach(self, batch: Batch) -> None:
+        self._call.point, batch.data = np.zeros(batch.dimension), self._call.address
+        self._kernel = _kernel(self._fun, numba.typeof(self._args))
+        batch.kernel = address_of(self._kernel, Batch, _Call)
+
+    def raise_failure(self) -> None:
+        """Compiled code cannot hand an exception on, so the call is made again from Python."""
+        if self._call.failed:
+            self._fun(self._plan.rounded(self._call.point), *self._args)
+            raise RuntimeError("the jitted objective raised an exception, but not a second time")

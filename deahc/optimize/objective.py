@@ -1,0 +1,81 @@
+"""Choosing how a user's objective is served to the search."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from deahc.compiled.arrays import Matrix
+from deahc.compiled.batch import INFEASIBLE, Objective, PythonObjective
+from deahc.optimize.calls import Evaluator, evaluator
+from deahc.optimize.constraints import Constraints
+from deahc.optimize.plan import Plan
+from deahc.problems.kernel import CompiledFunction
+from deahc.problems.problem import Problem, as_value, objective_of
+
+
+class UserObjective(PythonObjective):
+    """Rounds the integers, applies the constraints, and stops at the target or when halted."""
+
+    def __init__(self, evaluate: Evaluator, plan: Plan, constraints: Constraints | None) -> None:
+        super().__init__(self._constrained if constraints else self._plain)
+        self._evaluate, self._plan, self._constraints = evaluate, plan, constraints
+        self._target = -math.inf if plan.target is None else plan.target
+        self.must_halt = False
+        self.skipped = 0  # infeasible points, at which the objective was not called
+
+    def _plain(self, points: Matrix, found: list[float]) -> None:
+        values, target = self._evaluate(self._plan.rounded(points)), self._target
+        if isinstance(values, list):  # already evaluated, so they all count
+            found.extend(map(as_value, values))
+            return
+        for value in values:
+            number = value if isinstance(value, float) else as_value(value)
+            found.append(number)
+            if self.must_halt or (number <= target and self._plan.target is not None):
+                return
+
+    def _constrained(self, points: Matrix, found: list[float]) -> None:
+        assert self._constraints is not None
+        penalties, values = self._constraints.penalties(points), list[float]()
+        try:
+            if not all(penalties):
+                self._plain(points[np.logical_not(penalties)], values)
+        finally:
+            values.reverse()
+            for penalty in penalties:
+                if not penalty and not values:
+                    break
+                value = penalty or values.pop()
+                found.append(value if penalty or value < INFEASIBLE else math.inf)
+                self.skipped += bool(penalty)
+
+
+@contextlib.contextmanager
+def serving(
+    fun: Any,
+    args: tuple[Any, ...],
+    plan: Plan,
+    constraints: Constraints | None,
+    vectorized: bool,
+    workers: Any,
+) -> Iterator[Objective]:
+    if isinstance(fun, Problem):
+        if isinstance(fun.function, CompiledFunction):
+            if not constraints and not len(plan.integers):
+                yield objective_of(fun, plan.seed)
+                return
+            values_at = fun.function.evaluator(len(plan.box), plan.seed)
+            yield UserObjective(lambda points: values_at(points).tolist(), plan, constraints)
+            return
+        fun = fun.function
+    if hasattr(fun, "py_func") and not (constraints or vectorized) and workers == 1:
+        from deahc.optimize import jitted
+
+        if jitted.can_run_compiled(fun, args):
+            yield jitted.JittedObjective(fun, args, plan)
+            return
+    with evaluator(fun, args, vectorized, workers) as evaluate:
+        yield UserObjective(evaluate, plan, constraints)

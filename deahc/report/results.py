@@ -1,0 +1,110 @@
+"""The trials of a set of cells, and what is read off them."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from deahc.compiled.arrays import Vector
+from deahc.experiments.cell import Cell, Trials
+from deahc.problems.problem import Benchmark
+from deahc.report.agreement import Sample
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Result:
+    algorithm: str  # its label in tables
+    cell: Cell
+    trials: Trials
+    departures: tuple[str, ...] = ()  # from the paper's settings, in words
+
+    @property
+    def problem(self) -> str:
+        return self.cell.problem.name
+
+    @property
+    def dimension(self) -> int:
+        return self.cell.problem.dimension
+
+    @property
+    def population(self) -> int:
+        return self.cell.population
+
+    @property
+    def is_built_in(self) -> bool:
+        return isinstance(self.cell.problem, Benchmark)
+
+    @property
+    def is_maximised(self) -> bool:
+        return isinstance(self.cell.problem, Benchmark) and self.cell.problem.maximised
+
+    @property
+    def successes(self) -> int:
+        return int(np.count_nonzero(self.trials["reached_at"]))
+
+    @property
+    def stopped_early(self) -> int:
+        return int(np.count_nonzero(self.trials["evaluations"] < self.cell.budget))
+
+    def measured(self, measure: str) -> Vector:
+        """Each trial's "error", "value" or "evaluations". As in the paper, a trial that never
+        reached the accuracy level counts with all the evaluations that it made."""
+        trials, problem = self.trials, self.cell.problem
+        if measure == "evaluations":
+            return np.where(trials["reached_at"], trials["reached_at"], trials["evaluations"]) * 1.0
+        if measure == "error":
+            return trials["error"]
+        return (-1 if self.is_maximised else 1) * (trials["error"] + problem.optimal_value)
+
+    def sample(self, measure: str = "error") -> Sample:
+        """Sums are exact, so that the tables have the same digits on every machine."""
+        numbers, count = self.measured(measure), len(self.trials)
+        if not np.isfinite(numbers).all():
+            return Sample(math.inf, math.nan, count, self.successes)
+        mean = float(numbers[0]) + math.fsum((numbers - numbers[0]) / count)
+        sd = math.hypot(*(numbers - mean)) / math.sqrt(count - 1) if count > 1 else math.nan
+        return Sample(mean, sd, count, self.successes)
+
+
+class Runs(list[Result]):
+    def __add__(self, other: Iterable[Result]) -> "Runs":  # type: ignore[override]
+        return Runs.join([self, other])
+
+    @staticmethod
+    def join(parts: Iterable[Iterable[Result]]) -> "Runs":
+        """All the results, with those of the same cell under the same label once."""
+        everything = (result for part in parts for result in part)
+        keyed = {(r.problem, r.algorithm, r.dimension, r.population): r for r in everything}
+        return Runs(keyed.values())
+
+    def where(self, **wanted: Any) -> "Runs":
+        """Those with the given problem, algorithm, dimension or population, or one in a list."""
+        lists = {k: v if isinstance(v, list | tuple) else [v] for k, v in wanted.items()}
+        return Runs(r for r in self if all(getattr(r, k) in v for k, v in lists.items()))
+
+    def without(self, *algorithms: str) -> "Runs":
+        return Runs(result for result in self if result.algorithm not in algorithms)
+
+    def early(self, share: float) -> "Runs":
+        """The runs with the errors that they had after this share of their budget."""
+        cut = Runs()
+        for result in self:
+            trials = result.trials.copy()
+            trials["error"] = trials["curve"][:, round(share * (result.cell.curve_points - 1))]
+            cut.append(dataclasses.replace(result, trials=trials))
+        return cut
+
+    def means(self, by: str = "algorithm", measure: str = "error") -> pd.DataFrame:
+        """A row for each problem, and a column for each algorithm, population or dimension."""
+        columns: dict[Any, dict[str, float]] = {}
+        for result in self:
+            columns.setdefault(getattr(result, by), {})[result.problem] = result.sample(
+                measure
+            ).mean
+        return pd.DataFrame(columns).rename_axis("problem")
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} cells>"
