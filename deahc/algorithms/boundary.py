@@ -23,19 +23,31 @@ def clipped(u: Lanes, a: Lanes, b: Lanes) -> Lanes:
     return where(u < b, u, b)
 
 
+@inline
+def _reflect(point: Vector, lower: Vector, upper: Vector) -> bool:
+    """u becomes 2a - u or 2b - u, again if it overshoots. Returns whether it came to rest."""
+    for _ in range(_MOST_REFLECTIONS):
+        signs = splat(0)
+        for t in range(0, len(point), WIDTH):
+            u, a, b = load(point, t), load(lower, t), load(upper, t)
+            edge = clipped(u, a, b)
+            u = edge + (edge - u)
+            store(point, t, u)
+            signs |= outside(u, a, b)
+        if union(signs) >= 0:
+            return True
+    return False
+
+
 @jit
 def repair(run: Run, point: Vector, parent: Vector) -> None:
     """Bring `point` into the box. Clipping comes last, and catches what the rule left outside."""
     rule, lower, upper = run.boundary, run.lower, run.upper
+    if rule == REFLECT and _reflect(point, lower, upper):
+        return
     for t in range(0, len(point), WIDTH):
         u, a, b = load(point, t), load(lower, t), load(upper, t)
-        if rule == REFLECT:
-            for _ in range(_MOST_REFLECTIONS):
-                edge = clipped(u, a, b)
-                u = edge + (edge - u)
-                if union(outside(u, a, b)) >= 0:
-                    break
-        elif rule == REDRAW:
+        if rule == REDRAW:
             u = where((u < a) | (u > b), a + as_uniform(word_lanes(run.stream)) * (b - a), u)
         elif rule == MIDPOINT:
             u = where((u < a) | (u > b), 0.5 * (load(parent, t) + clipped(u, a, b)), u)

@@ -70,20 +70,21 @@ class PythonObjective:
         # a Ctrl-C that arrived just before it was called.
         points, values = batch.points[:, : batch.dimension], batch.values
         found: list[float] = []
+        is_waiting = True
         while True:
             try:
                 while True:
                     yield
+                    is_waiting = False
                     self._values_of(points[: batch.count], found)
-                    batch.count = len(found)
-                    values[: len(found)] = found
-                    found = []
-            except GeneratorExit:
-                return
+                    batch.count, values[: len(found)] = len(found), found
+                    found, is_waiting = [], True
             except BaseException as error:
-                self._failure, batch.halt, batch.count = error, 1, len(found)
-                values[: len(found)] = found
-                found = []
+                if is_waiting and isinstance(error, GeneratorExit):
+                    return
+                self._failure, batch.halt = error, 1
+                batch.count, values[: len(found)] = len(found), found
+                found, is_waiting = [], True
 
     def raise_failure(self) -> None:
         failure, self._failure = self._failure, None

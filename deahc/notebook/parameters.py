@@ -5,7 +5,7 @@ import contextlib
 import functools
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -76,9 +76,12 @@ def _function(_: str, value: Any) -> str:
         raise ValueError(f"{error}, or your own as module:name") from None
 
 
-def _functions(name: str, value: Any) -> list[str]:
-    is_all = isinstance(value, str) and value.strip().lower() == "all"
-    return list(NAMES) if is_all else _list_of(_function)(name, value)
+def _or_all(convert: Converter, everything: Iterable[Any]) -> Converter:
+    def convert_or_list(name: str, value: Any) -> Any:
+        is_all = isinstance(value, str) and value.strip().lower() == "all"
+        return list(everything) if is_all else convert(name, value)
+
+    return convert_or_list
 
 
 def _boundary(_: str, value: Any) -> str:
@@ -94,7 +97,8 @@ def _text(name: str, value: Any) -> str:
 
 _CONVERTERS: dict[str, Converter] = {
     "trials": _optional(_whole(1, MAX_TRIALS)),
-    "functions": _functions,
+    "functions": _or_all(_list_of(_function), NAMES),
+    "bbob_functions": _or_all(_list_of(_whole(1, 24)), range(1, 25)),
     "algorithms": _list_of(lambda _, value: checks.one_of("method", value, METHODS)),
     "dimension": _whole(1, MAX_DIMENSION),
     "dimensions": _list_of(_whole(1, MAX_DIMENSION)),

@@ -4,8 +4,8 @@ import contextlib
 import functools
 import itertools
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,12 @@ from deahc.compiled.arrays import Matrix, Vector
 from deahc.problems.problem import as_value
 from deahc.processes import available_cores, process_pool
 
-# Takes points, one to a row, and gives their values, lazily if it can.
-Evaluator = Callable[[Matrix], Iterable[Any]]
 _task: Any = None  # in a worker process, the objective
+
+
+class Evaluator(NamedTuple):
+    function: Callable[[Any], Any]
+    takes_batches: bool  # of points, one to a row; otherwise it takes one point
 
 
 def _with_args(fun: Callable[..., Any], args: tuple[Any, ...], x: Vector) -> Any:
@@ -32,7 +35,7 @@ def _vectorized(task: Callable[[Matrix], Any], points: Matrix) -> list[float]:
             f"a vectorized objective gets points as columns, shape (N, S) = {points.T.shape}, and "
             f"must return shape ({len(points)},), but it returned shape {values.shape}"
         )
-    return [as_value(value) for value in values.ravel().tolist()]
+    return values.ravel().tolist()
 
 
 def _mapped(mapper: Callable[..., Any], task: Any, points: Matrix) -> list[Any]:
@@ -67,7 +70,7 @@ def evaluator(
     if vectorized and workers != 1:
         warnings.warn("workers overrides vectorized, as it does in SciPy", stacklevel=5)
     if callable(workers):
-        yield functools.partial(_mapped, workers, task)
+        yield Evaluator(functools.partial(_mapped, workers, task), True)
     elif workers > 1:
         with process_pool(workers, functools.partial(_keep, task)) as pool:  # the data travels once
 
@@ -75,8 +78,8 @@ def evaluator(
                 parts = np.array_split(points, min(4 * workers, len(points)))
                 return list(itertools.chain.from_iterable(pool.map(_run_kept, parts)))
 
-            yield spread
+            yield Evaluator(spread, True)
     elif vectorized:
-        yield functools.partial(_vectorized, task)
+        yield Evaluator(functools.partial(_vectorized, task), True)
     else:
-        yield functools.partial(map, task)
+        yield Evaluator(task, False)

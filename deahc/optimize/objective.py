@@ -19,22 +19,23 @@ from deahc.problems.problem import Problem, as_value, objective_of
 class UserObjective(PythonObjective):
     """Rounds the integers, applies the constraints, and stops at the target or when halted."""
 
-    def __init__(self, evaluate: Evaluator, plan: Plan, constraints: Constraints | None) -> None:
+    def __init__(self, evaluator: Evaluator, plan: Plan, constraints: Constraints | None) -> None:
         super().__init__(self._constrained if constraints else self._plain)
-        self._evaluate, self._plan, self._constraints = evaluate, plan, constraints
-        self._target = -math.inf if plan.target is None else plan.target
+        self._evaluator, self._plan, self._constraints = evaluator, plan, constraints
+        self._target = math.nan if plan.target is None else plan.target
         self.must_halt = False
         self.skipped = 0  # infeasible points, at which the objective was not called
 
     def _plain(self, points: Matrix, found: list[float]) -> None:
-        values, target = self._evaluate(self._plan.rounded(points)), self._target
-        if isinstance(values, list):  # already evaluated, so they all count
-            found.extend(map(as_value, values))
+        (function, takes_batches), target = self._evaluator, self._target
+        if takes_batches:
+            found.extend(map(as_value, function(self._plan.rounded(points))))
             return
-        for value in values:
+        for x in self._plan.rounded(points):
+            value = function(x)
             number = value if isinstance(value, float) else as_value(value)
             found.append(number)
-            if self.must_halt or (number <= target and self._plan.target is not None):
+            if number <= target or self.must_halt:
                 return
 
     def _constrained(self, points: Matrix, found: list[float]) -> None:
@@ -68,7 +69,7 @@ def serving(
                 yield objective_of(fun, plan.seed)
                 return
             values_at = fun.function.evaluator(len(plan.box), plan.seed)
-            yield UserObjective(lambda points: values_at(points).tolist(), plan, constraints)
+            yield UserObjective(Evaluator(values_at, takes_batches=True), plan, constraints)
             return
         fun = fun.function
     if hasattr(fun, "py_func") and not (constraints or vectorized) and workers == 1:

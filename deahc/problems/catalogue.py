@@ -57,7 +57,7 @@ _EQUATIONS = (
 
 CLASSIC = tuple(_ANY_DIMENSION)[:10]
 SUITE = (*CLASSIC, *_CEC_2005)
-NAMES = (*SUITE, "sch12", "step", *_FIXED_DIMENSION)
+NAMES = (*SUITE, *tuple(_ANY_DIMENSION)[10:], *_FIXED_DIMENSION)
 
 
 def dimensions_of(name: str) -> tuple[int, ...] | None:

@@ -101,9 +101,11 @@ class Problem:
         function = self.function
         if isinstance(function, CompiledFunction):
             return CompiledObjective(function, seed)
-        return PythonObjective(
-            lambda x, found: found.extend(map(as_value, map(function, x.copy())))
-        )
+
+        def values_of(points: Matrix, found: list[float]) -> None:
+            found.extend([as_value(function(x)) for x in points.copy()])
+
+        return PythonObjective(values_of)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import sys
 
 import numpy as np
 import pandas as pd
@@ -75,30 +76,42 @@ def _standing(errors: Vector, evaluations: Vector, solved: Vector, budget: int) 
 
 
 def compare(runs: Runs, algorithm: str, other: str, measure: str = "overall") -> Comparison:
-    """Compare by "error" (all below 1e-8 count as equal), by "evaluations" (where either ever
-    succeeded), or "overall", which ranks successes by speed and then failures by error."""
+    """Compare by "error" (to the nearest 1e-8), by "evaluations" (where either ever succeeded),
+    or "overall", which ranks successes by their speed and then failures by their error."""
     rows, mine = {}, runs.where(algorithm=algorithm)
     for a in mine:
         rivals = runs.where(algorithm=other, problem=a.problem, dimension=a.dimension)
         for b in rivals.where(population=a.population) if len(rivals) > 1 else rivals:
             if measure == "evaluations" and not a.successes + b.successes:
                 continue
-            errors = np.maximum(np.r_[a.measured("error"), b.measured("error")], SOLVED)
+            is_exact = a.cell.problem.accuracy < SOLVED  # as in Table XI
+            errors = np.r_[a.measured("error"), b.measured("error")]
+            errors = np.maximum(errors, sys.float_info.min if is_exact else SOLVED)
             counts = np.r_[a.measured("evaluations"), b.measured("evaluations")]
             solved, split = np.r_[a.trials["reached_at"], b.trials["reached_at"]], len(a.trials)
-            standing = _standing(errors, counts, solved, a.cell.budget)
-            ranked = {"error": errors, "evaluations": np.where(solved, counts, np.inf)}
+            steps = errors if is_exact else np.rint(errors / SOLVED)
+            standing = _standing(steps, counts, solved, a.cell.budget)
+            ranked = {"error": steps, "evaluations": np.where(solved, counts, np.inf)}
             order = ranked.get(measure, standing)
             is_count = measure == "evaluations" or (measure == "overall" and solved.all())
             means = [part.mean() for part in np.split(counts if is_count else errors, [split])]
             label = a.problem
             if len(mine.where(problem=a.problem)) > 1:
                 label += f" (N = {a.dimension}, P = {a.population})"
-            with np.errstate(invalid="ignore"):
+            with np.errstate(all="ignore"):
                 numbers = (*means, means[0] / means[1], *rank_test(order[:split], order[split:]))
             rows[label] = (a.problem, a.dimension, a.population, *numbers)
     frame = pd.DataFrame(list(rows.values()), list(rows), _COLUMNS)
     return Comparison(frame.assign(p=holm(frame.p.to_numpy(float))))
+
+
+def effect_sizes(comparisons: dict[str, Comparison]) -> pd.DataFrame:
+    """A column of A12 for each comparison, starred where it is significant, with a tally below."""
+    columns = {}
+    for name, c in comparisons.items():
+        entries = {k: f"{row.a12:.2f}" + "*" * (row.p < LEVEL) for k, row in c.frame.iterrows()}
+        columns[name] = entries | {"better : worse": f"{c.better.sum()} : {c.worse.sum()}"}
+    return pd.DataFrame(columns).reset_index(names="problem")
 
 
 def beats_quoted(numeral: str, runs: Runs) -> dict[str, bool]:

@@ -1,0 +1,1 @@
+"""What only the notebooks in notebooks/beyond need. Some of it takes the `peers` extra."""

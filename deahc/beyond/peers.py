@@ -1,0 +1,127 @@
+"""Other packages' optimisers as algorithms, so that the store keeps their runs like any other.
+
+Each is restarted until the budget is spent or the target is reached. They cannot pause.
+"""
+
+import contextlib
+import dataclasses
+import itertools
+import warnings
+from typing import Any, ClassVar
+
+import numpy as np
+import scipy.optimize
+
+from deahc.algorithms.run import Algorithm, Run, evaluate, reserve
+from deahc.compiled.arrays import Matrix, Vector
+from deahc.compiled.stream import fill_uniform
+from deahc.compiled.structs import Struct
+
+_ROWS = 256
+
+
+class Stateless(Struct):
+    restarts: int
+
+
+class _RunOverError(Exception):
+    pass
+
+
+def _values(run: Run, points: Matrix) -> list[float]:
+    values: list[float] = []
+    for start in range(0, len(points), _ROWS):
+        part = points[start : start + _ROWS]
+        run.batch.points[: len(part), : run.dimension] = part
+        evaluate(run, len(part))
+        if run.stop:
+            raise _RunOverError
+        values += run.batch.values[: len(part)].tolist()
+    return values
+
+
+@dataclasses.dataclass(frozen=True)
+class Peer(Algorithm):
+    portable: ClassVar[bool] = False
+
+    def default_population(self, dimension: int, budget: int) -> int:
+        return 1  # it keeps its own
+
+    def smallest_population(self) -> int:
+        return 1
+
+    def start(self, run: Run) -> Stateless:
+        reserve(run, _ROWS)
+        return Stateless()
+
+    def advance(self, run: Run, state: Stateless) -> None:
+        low, high = run.start_lower[: run.dimension], run.start_upper[: run.dimension]
+        with contextlib.suppress(_RunOverError), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            for state.restarts in itertools.count():
+                draws = np.empty(run.dimension + 1)
+                fill_uniform(run.stream, draws)
+                somewhere = low + (0.1 + 0.8 * draws[1:]) * (high - low)
+                self.search(run, somewhere, 1 + int(draws[0] * 2**30), state.restarts)
+
+    def search(self, run: Run, somewhere: Vector, seed: int, restarts: int) -> None:
+        raise NotImplementedError
+
+
+@dataclasses.dataclass(frozen=True)
+class CMAES(Peer):
+    """The `cma` package with its population doubled at each restart (IPOP-CMA-ES).
+
+    A point outside the box is clipped, and its value raised with its distance from the box.
+    """
+
+    def search(self, run: Run, somewhere: Vector, seed: int, restarts: int) -> None:
+        import cma
+
+        n, normal = run.dimension, np.random.default_rng(seed).standard_normal
+        width = float(np.mean((run.start_upper - run.start_lower)[:n]))
+        options = {"verbose": -9, "seed": np.nan, "randn": lambda *shape: normal(shape)}
+        options["popsize"] = (4 + int(3 * np.log(n))) << restarts
+        strategy = cma.CMAEvolutionStrategy(somewhere, 0.2 * width, options)
+        while not strategy.stop():
+            drawn = strategy.ask()
+            clipped = np.clip(drawn, run.lower[:n], run.upper[:n])
+            values = np.array(_values(run, clipped))
+            excess = np.abs(drawn - clipped).sum(axis=1) / strategy.sigma
+            strategy.tell(drawn, (values + (np.median(values) - values.min()) * excess).tolist())
+
+
+@dataclasses.dataclass(frozen=True)
+class SciPyDefault(Peer):
+    """`scipy.optimize.differential_evolution` with every setting at its default."""
+
+    def search(self, run: Run, somewhere: Vector, seed: int, restarts: int) -> None:
+        box = np.column_stack([run.start_lower, run.start_upper])[: run.dimension]
+        scipy.optimize.differential_evolution(lambda x: _values(run, x[None])[0], box, rng=seed)
+
+
+class PygmoFunction:
+    """Any function of a point, in the shape that pygmo asks for."""
+
+    def __init__(self, function: Any, box: Matrix) -> None:
+        self.function, self.box = function, box
+
+    def fitness(self, x: Vector) -> tuple[float]:
+        return (self.function(x),)
+
+    def get_bounds(self) -> tuple[Vector, Vector]:
+        return self.box[:, 0], self.box[:, 1]
+
+
+@dataclasses.dataclass(frozen=True)
+class Pygmo1220(Peer):
+    """pygmo's self-adaptive `de1220`, with five members for each variable."""
+
+    def search(self, run: Run, somewhere: Vector, seed: int, restarts: int) -> None:
+        import pygmo
+
+        box = np.column_stack([run.start_lower, run.start_upper])[: run.dimension]
+        problem = pygmo.problem(PygmoFunction(lambda x: _values(run, x[None])[0], box))
+        population = pygmo.population(problem, max(5 * run.dimension, 8), seed=seed)
+        algorithm = pygmo.de1220(gen=run.budget, ftol=1e-12, xtol=1e-12, seed=seed)
+        pygmo.algorithm(algorithm).evolve(population)

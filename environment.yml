@@ -1,0 +1,21 @@
+# For conda and Binder. A test keeps this in step with pyproject.toml.
+name: deahc
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - cloudpickle>=3.0
+  - ipykernel>=6.29
+  - jupyter>=1.0
+  - loky>=3.4
+  - matplotlib>=3.9
+  - numba>=0.68,<0.69
+  - numpy>=2.2
+  - pandas>=2.2
+  - papermill>=2.6
+  - pyyaml>=6.0
+  - scipy>=1.15
+  - tqdm>=4.66
+  - pip
+  - pip:
+      - -e .
