@@ -119,8 +119,11 @@ def _nelder_mead(f: _Neighbourhood) -> None:
 
 
 def _powell(f: _Neighbourhood) -> None:
-    directions = np.diag(_FIRST_STEP * f.width)[_shuffled(f.run, len(f.x))]
-    scipy.optimize.minimize(f, f.x, method="Powell", options={"direc": directions})
+    x, n = f.x, len(f.x)
+    options = {"direc": _FIRST_STEP * np.eye(n)[_shuffled(f.run, n)]}
+    scipy.optimize.minimize(
+        lambda shares: f(x + shares * f.width), np.zeros(n), method="Powell", options=options
+    )
 
 
 def _quasi_newton(f: _Neighbourhood) -> None:

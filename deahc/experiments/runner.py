@@ -7,7 +7,7 @@ import itertools
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 
 import numpy as np
 
@@ -43,6 +43,8 @@ class Runner:
         self.store, self.workers, self.scheduler = store, workers, scheduler
         self.computed = 0
         self._wanted: dict[str, int] = {}
+        self._pool: Executor | None = None
+        self._open = contextlib.ExitStack()
 
     @property
     def reused(self) -> int:
@@ -83,8 +85,17 @@ class Runner:
                 finally:
                     cancel.set()
         else:
-            with process_pool(self.workers) as pool:
+            pool = self._pool = self._pool or self._open.enter_context(process_pool(self.workers))
+            try:
                 yield lambda *task: pool.submit(run_trials, *task), lambda: self.workers
+            except BaseException:
+                self.close()
+                raise
+
+    def close(self) -> None:
+        """End the worker processes, which are kept between runs because they are slow to start."""
+        self._pool = None
+        self._open.close()
 
     def _compute(self, works: list[_Work], submit: Submit, slots: Callable[[], int]) -> None:
         """Keep a few tasks in flight, and save each cell when it is whole or has waited a while."""

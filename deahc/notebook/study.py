@@ -137,6 +137,7 @@ class Study:
 
     def finish(self) -> None:
         """Write the claims and what made the results, and say how the section came out."""
+        self._runner.close()
         claims = [{"section": self.name} | dataclasses.asdict(c) for c in self._claims.values()]
         if claims:
             name = f"claims_{self.name}" if self.name in SECTIONS else "claims"

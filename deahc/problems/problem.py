@@ -1,5 +1,6 @@
 """A function with its box and what is known of its optimum."""
 
+import contextlib
 import dataclasses
 import secrets
 from collections.abc import Callable, Sequence
@@ -41,11 +42,10 @@ def as_value(returned: Any) -> float:
     """What an objective returned for one point, as a float."""
     if isinstance(returned, float):
         return returned
-    if not isinstance(returned, str | bytes) and not np.iscomplexobj(returned):
-        try:
-            return float(np.asarray(returned).item())
-        except (TypeError, ValueError):
-            pass
+    with contextlib.suppress(TypeError, ValueError):
+        number = np.asarray(returned).item()
+        if not isinstance(number, str | bytes):
+            return float(number)
     raise TypeError(f"the objective must return one real number, but it returned {returned!r}")
 
 
