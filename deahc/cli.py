@@ -123,7 +123,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("\ndeahc: stopped. Finished trials are kept for the next run.", file=sys.stderr)
         return 130
-    except (ValueError, OSError, RuntimeError) as error:
+    except (ValueError, OSError, RuntimeError, ImportError) as error:
         print(f"deahc: {error}", file=sys.stderr)
         return 2 if isinstance(error, ValueError) else 1
     finally:

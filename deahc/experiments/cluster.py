@@ -14,7 +14,7 @@ from deahc.compiled.cache import source_digest
 from deahc.experiments.cell import Cell, Trials, run_trials
 
 _CODE = source_digest("compiled", "problems", "algorithms", "experiments", "beyond")
-_CONNECT_SECONDS = 5
+_CONNECT_SECONDS = 4
 _REFUSAL = "runs other deahc code than this client; install the same version on both"
 
 
@@ -68,3 +68,10 @@ def connect(address: str) -> Iterator[Connection]:
         if not codes:
             notices.send(text="deahc: the Dask scheduler has no workers yet; trials will wait.")
         yield Connection(client)
+
+
+def check(address: str | None) -> None:
+    """Raise now whatever would stop a run on this cluster later."""
+    if address:
+        with connect(address):
+            pass

@@ -18,6 +18,7 @@ import papermill
 from jupyter_client.manager import AsyncKernelManager
 
 from deahc import checks, locations, notices
+from deahc.experiments import cluster
 from deahc.files import write_atomically
 from deahc.notebook import parameters
 from deahc.notebook.settings import Settings
@@ -47,6 +48,7 @@ def share_out(names: list[str], given: Mapping[str, Any]) -> dict[str, dict[str,
     shares = {n: {k: v for k, v in values.items() if k in defaults[n]} for n in names}
     for name, share in shares.items():
         Settings(defaults[name] | share, set(share))
+    cluster.check(values.get("scheduler"))
     return shares
 
 

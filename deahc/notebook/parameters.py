@@ -152,8 +152,6 @@ def read_file(path: Path) -> dict[str, Any]:
         root = yaml.compose(text.rstrip("\x1a"), yaml.BaseLoader)
     except yaml.YAMLError as error:
         raise ValueError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
-    if root is None:
-        return {}
     if not isinstance(root, yaml.MappingNode):
         raise ValueError(f"{path} must hold lines of the form `name: value`")
     found: dict[str, Any] = {}

@@ -56,9 +56,7 @@ class Study:
         self.parameters = values = self.settings.values
         self.functions, self.algorithms = self.settings.functions, self.settings.algorithms
         self.functions_at = self.settings.functions_at
-        if values.get("scheduler"):
-            with cluster.connect(values["scheduler"]):
-                pass
+        cluster.check(values.get("scheduler"))
         self.out = self.settings.out
         self.out.mkdir(parents=True, exist_ok=True)
         store = Store(self.out / "data" / "runs", self.settings.committed_runs)

@@ -81,6 +81,8 @@ class Table:
             notes.append("‡ Most trials stopped before the budget was spent.")
         for note, cells in self.frame[self.frame.note.map(_text) != ""].groupby("note", sort=False):
             where = ", ".join(cells.problem.unique()) if len(cells) < 7 else f"{len(cells)} cells"
+            if cells.algorithm.nunique() == 1 < self.frame.algorithm.nunique():
+                where += f" under {cells.algorithm.iloc[0]}"
             notes.append(f"{where}: {note}")
         return notes
 
@@ -122,9 +124,9 @@ class Table:
         return "\n".join(parts + [f"- {text.markdown(note)}" for note in self._notes()]) + "\n"
 
     def latex(self) -> str:
-        """One float for each block. It needs the graphicx package only."""
+        """One float for each block. With graphicx loaded, a wide one shrinks to fit."""
         key = "A agrees, C close, I inconclusive, D differs."
-        parts = [r"% Needs \usepackage{graphicx}."]
+        parts = [r"% With \usepackage{graphicx}, a wide table shrinks to the width of the text."]
         for heading, algorithms, lines in self._blocks():
             rows = [[heading, "", *(f"{text.latex(name)} &" for name in algorithms)]]
             for problem, entries in lines.items():
@@ -134,7 +136,8 @@ class Table:
                 ours = (f"{text.latex(e.ours)} & {_LETTERS.get(e.verdict, '')}" for e in entries)
                 rows.append(["", "ours", *ours])
             head, *body = (" & ".join(row) + r" \\" for row in rows)
-            caption = text.latex(f"{self.title}{', ' * bool(heading)}{heading}. {key}")
+            subject = ", ".join(filter(None, (CAPTIONS[self.numeral], heading)))
+            caption = text.latex(f"{subject}, beside Noman and Iba's Table {self.numeral}. {key}")
             parts += [
                 r"\begin{table}[p]\centering\footnotesize",
                 rf"\caption{{{caption}}}",
@@ -142,7 +145,8 @@ class Table:
                 head + r" \hline",
                 *body,
                 r"\hline\end{tabular}}",
-                r"\ifdim\wd0>\linewidth\resizebox{\linewidth}{!}{\usebox0}\else\usebox0\fi",
+                r"\ifdefined\resizebox\ifdim\wd0>\linewidth",
+                r"\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi\usebox0",
                 r"\par\smallskip " + text.latex(" ".join(self._notes())),
                 r"\end{table}",
             ]

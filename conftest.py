@@ -1,0 +1,5 @@
+"""Progress bars and notices would differ from the committed notebooks' outputs under nbval."""
+
+import os
+
+os.environ["DEAHC_QUIET"] = "1"

@@ -1,0 +1,119 @@
+"""What several test files share."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import deahc
+from deahc.algorithms.methods import METHODS, algorithm_named
+from deahc.algorithms.search import Search
+from deahc.compiled.batch import PythonObjective
+from deahc.experiments.cell import Cell
+from deahc.experiments.store import read_cell
+
+ROOT = Path(__file__).parents[1]
+DEAHC = [sys.executable, "-m", "deahc"]
+SMALL = ["-p", "trials", "2", "-p", "budget_scale", "0.01"]
+BOX = [(-3, 3), (-3, 3)]
+
+
+def bowl(x):
+    return float(((x - 1) ** 2).sum())
+
+
+class Recorder:
+    """An objective that keeps every point and value."""
+
+    def __init__(self, function=bowl):
+        self.function, self.points, self.values = function, [], []
+
+    def __call__(self, x, *args):
+        self.points.append(x.copy())
+        self.values.append(self.function(x, *args))
+        return self.values[-1]
+
+
+def started(algorithm, members, function=bowl, *, half=1e6, boundary="none", seed=0):
+    """The run and the state of a search whose population is `members`, evaluated."""
+    members = np.array(members, dtype=float)
+    search = Search(
+        algorithm_named(algorithm),
+        PythonObjective(lambda points, found: found.extend(map(function, points.copy()))),
+        np.tile([-float(half), half], (members.shape[1], 1)),
+        population=len(members),
+        boundary=boundary,
+        budget=10**9,
+        seed=[seed],
+        marks=np.array([1]),
+        first_members=members,
+    )
+    search.advance(1)
+    search.run.search = search  # keeps the objective alive
+    return search.run, search._state
+
+
+def small_cell(name="sph", method="DE", **changes):
+    settings = {"population": 30, "boundary": "reflect", "budget": 3000, "seed": 1} | changes
+    problem = deahc.problem(name, 10) if isinstance(name, str) else name
+    return Cell(problem=problem, algorithm=METHODS.get(method, method), **settings)
+
+
+def loud(**variables):
+    """An environment in which deahc shows its notices."""
+    return {k: v for k, v in os.environ.items() if k != "DEAHC_QUIET"} | variables
+
+
+def run(command, cwd=None, code=0, env=None):
+    done = subprocess.run(
+        list(map(str, command)), cwd=cwd, env=env or loud(), capture_output=True, text=True
+    )
+    assert code is None or done.returncode == code, done.stdout[-3000:] + done.stderr[-3000:]
+    return done
+
+
+def python(program, cwd=None, **variables):
+    return run([sys.executable, "-c", program], cwd, env=loud(**variables))
+
+
+def copy_of_package(folder):
+    shutil.copytree(ROOT / "deahc", folder / "deahc", ignore=shutil.ignore_patterns("__pycache__"))
+    return folder / "deahc"
+
+
+def edit(path, old, new):
+    text = path.read_text(encoding="utf-8")
+    assert old in text
+    path.write_text(text.replace(old, new), encoding="utf-8")
+
+
+def table(out, number):
+    return pd.read_csv(out / f"data/tables/table_{number:02}.csv")
+
+
+def stored(out):
+    """Every stored cell's trials, as bytes."""
+    return {path.name: read_cell(path)[1].tobytes() for path in out.glob("data/runs/*.npz")}
+
+
+def until(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+
+
+def program_or_skip(*names):
+    """CI installs the browser and LaTeX, so there a missing one is a failure."""
+    found = next(filter(None, map(shutil.which, names)), None)
+    if not found:
+        (pytest.fail if os.environ.get("DEAHC_NO_SKIPS") else pytest.skip)(
+            f"{names[0]} is not installed"
+        )
+    return found

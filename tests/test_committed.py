@@ -1,0 +1,105 @@
+"""The committed notebooks, store, tables and documented figures all say the same thing."""
+
+import os
+import shutil
+import sys
+
+import nbformat
+import pytest
+from support import ROOT, edit, run
+
+from deahc.beyond import bbob
+from deahc.experiments.verify import verify
+from deahc.notebook.execution import defaults_of, notebooks
+from deahc.report.score import cell_score, claim_score, read_claims, read_tables
+
+# The benchmark's outputs are timings. It runs small in test_reproduce.py.
+REPEATABLE = [name for name in notebooks() if name != "benchmark"]
+
+
+def unexecuted_cells(path):
+    """nbval passes a cell that has no execution count without comparing anything."""
+    cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    return [cell.id for k, cell in enumerate(cells, 1) if cell.execution_count != k]
+
+
+def nbval(name, clone, code=0, spoil=lambda path: None):
+    """Strict nbval in a stand-in for the clone, so that a user's results/ is left alone."""
+    (clone / "deahc").mkdir()
+    (clone / "data").mkdir()
+    for marker in ("deahc/locations.py", "pyproject.toml"):
+        (clone / marker).touch()
+    (clone / "data/runs").symlink_to(ROOT / "data/runs")
+    (clone / "notebooks").mkdir()
+    path = clone / "notebooks" / notebooks()[name].name
+    shutil.copy(notebooks()[name], path)
+    spoil(path)
+    command = [sys.executable, "-m", "pytest", "-q", "--nbval", "--nbval-current-env", path.name]
+    run(command, path.parent, code, env=dict(os.environ))
+    return clone / "results"
+
+
+@pytest.mark.parametrize("name", REPEATABLE)
+def test_a_notebook_and_its_tables_come_out_as_committed(name, tmp_path):
+    out = nbval(name, tmp_path)
+    assert not list(out.glob("data/runs/*")), "the committed store lacks runs that it needs"
+    written = [path for path in out.glob("data/tables/**/*") if path.is_file()]
+    assert written or name == "tutorial"
+    for path in written:
+        assert path.read_text("utf-8") == (ROOT / path.relative_to(out)).read_text("utf-8")
+    for path in out.glob("figures/**/*.p*"):
+        assert (ROOT / path.relative_to(out)).exists()
+
+
+def test_one_changed_digit_fails(tmp_path):
+    nbval("V-C", tmp_path, code=1, spoil=lambda path: edit(path, "148650.8", "148650.9"))
+
+
+@pytest.mark.parametrize("name", notebooks())
+def test_a_notebook_is_committed_executed_with_its_defaults(name, tmp_path):
+    path = notebooks()[name]
+    assert not unexecuted_cells(path)
+    notebook = nbformat.read(path, 4)
+    assert not any(
+        "injected-parameters" in cell.metadata.get("tags", []) for cell in notebook.cells
+    )
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert len(outputs) > 3
+    assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
+    if name.startswith("V-"):
+        common = {"trials", "functions", "budget_scale", "seed", "workers", "out", "scheduler"}
+        assert common | {"F", "Cr", "boundary", "algorithms"} <= set(defaults_of(path))
+
+
+def test_a_stripped_notebook_is_noticed(tmp_path):
+    notebook = nbformat.read(notebooks()["V-C"], 4)
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs, cell.execution_count = [], None
+    nbformat.write(notebook, tmp_path / "stripped.ipynb")
+    assert unexecuted_cells(tmp_path / "stripped.ipynb")
+
+
+def test_a_sample_of_the_stored_runs_is_recomputed():
+    paths = sorted(ROOT.glob("data/runs/*.npz"))
+    assert sum(path.stat().st_size for path in paths) < 25e6
+    result = verify(paths[::23], everything=False, workers=2, others=bbob.problem_described)
+    assert not result.failures
+    assert result.trials > 100
+
+
+def test_the_readmes_score_is_the_tables():
+    readme = " ".join((ROOT / "README.md").read_text("utf-8").replace("*", "").split())
+    assert cell_score(read_tables(ROOT)) in readme
+    assert claim_score(read_claims(ROOT).outcome) in readme
+
+
+def test_the_docs_list_every_cell_that_differs():
+    rows = (ROOT / "docs/differences.md").read_text("utf-8").splitlines()
+    listed = [tuple(part.strip() for part in row.split("|")[1:6]) for row in rows]
+    differing = [
+        (table.numeral, cell.problem, cell.algorithm, str(cell.dimension), str(cell.population))
+        for table in read_tables(ROOT)
+        for cell in table.frame[table.frame.verdict == "differs"].itertuples()
+    ]
+    assert sorted(row for row in listed if row and row[-1].isdigit()) == sorted(differing)

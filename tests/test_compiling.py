@@ -1,0 +1,69 @@
+"""The compile cache, and the same bits on every CPU."""
+
+import platform
+import re
+
+import pytest
+from support import copy_of_package, edit, python
+
+VALUE = "import deahc; print(deahc.problem('ras', 2)([0.25, 0]))"
+EVERYTHING = """
+import hashlib, deahc
+runs = [(name, "DEahcSPX") for name in ("ros", "ack", "sch", "wht", "pn1", "F4", "F7")]
+for name, method in runs + [("F7", m) for m in ("auto", "DESP", "MGG+UNDX", "G3+PCX")]:
+    r = deahc.minimize(deahc.problem(name, 10), method=method, max_evals=6000, rng=1)
+    print(name, method, r.fun, hashlib.sha256(r.x.tobytes() + r.history.tobytes()).hexdigest())
+"""
+
+
+def test_a_baseline_cpu_gives_the_same_bits():
+    baseline = python(EVERYTHING, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
+    assert baseline.stdout.count("\n") == 11
+    assert baseline.stdout == python(EVERYTHING).stdout
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
+def test_the_hot_loops_use_vector_instructions_and_call_no_library(tmp_path):
+    program = """
+from deahc.algorithms import de, run
+from deahc.compiled import batch, jit
+from deahc.problems import kernel
+for function, *structs in [
+    (de.choose_genes, run.Run, de.Evolution),
+    (kernel.kernel_of("rastrigin"), batch.Batch, kernel.Landscape),
+]:
+    jit.address_of(function, *structs)
+    print(*function.inspect_asm().values(), "=====")
+from numba import int64
+de.reproduce.compile((run.Run._numba_type_, de.Evolution._numba_type_, int64, int64))
+print(*de.reproduce.inspect_asm().values())"""
+    features = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
+    code = python(program, DEAHC_CACHE_DIR=str(tmp_path), **features).stdout
+    genes, rastrigin, reproduce = code.split("=====")
+    assert re.search(r"vpaddq.*ymm", genes)
+    assert re.search(r"vfmadd\w+pd.*ymm", rastrigin)
+    assert re.search(r"vblendvpd.*ymm", reproduce)
+    assert not re.search(r"\$(cos|sin|exp|log|fma|rint|NRT_incref)\b", code)
+
+
+def test_the_cache_is_reused_repaired_and_never_stale(tmp_path):
+    package, cache = copy_of_package(tmp_path), tmp_path / "cache"
+
+    def evaluate():
+        done = python(VALUE, tmp_path, DEAHC_CACHE_DIR=str(cache))
+        return round(float(done.stdout), 9), "compiling" in done.stderr, sorted(cache.iterdir())
+
+    value, compiled, files = evaluate()
+    assert (value, compiled) == (10.0625, True)
+    assert evaluate() == (10.0625, False, files)
+    for path in files:
+        path.write_bytes(b"")
+    assert evaluate() == (10.0625, True, files)
+    edit(package / "compiled/elementary.py", "fma(-2.0, sin2_pi(t), 1.0)", "1.0 - sin2_pi(t)")
+    assert evaluate() == (5.0625, True, files)
+
+
+def test_a_cache_that_cannot_be_written_is_harmless(tmp_path):
+    (tmp_path / "file").touch()
+    done = python(VALUE, DEAHC_CACHE_DIR=str(tmp_path / "file" / "cache"))
+    assert float(done.stdout) == pytest.approx(10.0625)

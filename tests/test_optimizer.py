@@ -1,0 +1,84 @@
+"""Ask and tell."""
+
+import numpy as np
+import pytest
+from support import BOX, ROOT, Recorder, bowl, python
+
+from deahc import Optimizer, minimize
+from deahc.algorithms.methods import METHODS
+from deahc.files import read_archive, write_archive
+
+
+def finish(optimizer, objective=bowl, batches=10**9):
+    while not optimizer.done and (batches := batches - 1) >= 0:
+        optimizer.tell([objective(x) for x in optimizer.ask()])
+    return optimizer
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_points_are_those_of_minimize_through_saves_and_loads(method, tmp_path):
+    options = {"max_evals": 700, "rng": 4, "x0": [2, 0.5], "integrality": [1, 0], "polish": True}
+    direct, told = Recorder(), Recorder()
+    expected = minimize(direct, BOX, method=method, **options)
+    optimizer = Optimizer(BOX, method, **options)
+    while not optimizer.done:
+        optimizer.save(tmp_path / "state")
+        optimizer = finish(Optimizer.load(tmp_path / "state"), told, batches=23)
+    np.testing.assert_array_equal(told.points, direct.points)
+    for field in ("x", "fun", "nfev", "nit", "history", "message", "success"):
+        np.testing.assert_array_equal(optimizer.result[field], expected[field])
+
+
+def test_four_generations_here_and_six_in_a_new_process(tmp_path):
+    whole = finish(Optimizer(BOX, "DESP", rng=1), batches=11).result
+    optimizer = finish(Optimizer(BOX, "DESP", rng=1), batches=5)
+    np.save(tmp_path / "asked.npy", optimizer.ask())
+    optimizer.save(tmp_path / "état 1.npz")
+    program = """
+import deahc, numpy
+optimizer, points = deahc.Optimizer.load("état 1.npz"), numpy.load("asked.npy")
+for _ in range(6):
+    optimizer.tell(((points - 1) ** 2).sum(axis=1))
+    points = optimizer.ask()
+print(optimizer.result.nit, optimizer.result.x.tolist())"""
+    assert python(program, tmp_path).stdout == f"10 {whole.x.tolist()}\n"
+
+
+def test_misuse_is_refused_and_leaves_the_state_whole():
+    optimizer = Optimizer(BOX, max_evals=300, rng=1)
+    with pytest.raises(RuntimeError, match="call ask"):
+        optimizer.tell([1.0])
+    points = optimizer.ask()
+    for wrong in ([1.0], [], [None] * len(points), points, "text"):
+        with pytest.raises((ValueError, TypeError)):
+            optimizer.tell(wrong)
+    points[:] = 0
+    optimizer.tell([bowl(x) for x in optimizer.ask()])
+    with pytest.raises(RuntimeError, match="call ask"):
+        optimizer.tell([1.0] * len(points))
+    assert "not finished" in optimizer.result.message
+    assert (finish(optimizer).result.x == minimize(bowl, BOX, max_evals=300, rng=1).x).all()
+    with pytest.raises(RuntimeError, match="nothing more to ask"):
+        optimizer.ask()
+
+
+def test_damaged_and_newer_files_are_refused(tmp_path):
+    path = tmp_path / "state.npz"
+    Optimizer(BOX).save(path)
+    about, arrays = read_archive(path, "a deahc optimizer", 1)
+    write_archive(path, about["kind"], 2, about | {"format": 2}, arrays)
+    with pytest.raises(ValueError, match="format 2"):
+        Optimizer.load(path)
+    path.write_bytes(path.read_bytes()[:500])
+    with pytest.raises(ValueError, match=r"state\.npz is damaged"):
+        Optimizer.load(path)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("tests/stored/*.npz")), ids=lambda path: path.name
+)
+def test_checkpoints_of_every_released_format_resume(path):
+    """Each was saved part of the way through the bowl. These files are never to be made again."""
+    method = path.stem.partition("_")[2]
+    expected = minimize(bowl, BOX, method=method, max_evals=2000, rng=1)
+    np.testing.assert_array_equal(finish(Optimizer.load(path)).result.history, expected.history)

@@ -1,0 +1,107 @@
+"""Packaging, layers and documents."""
+
+import ast
+import re
+import sys
+import tomllib
+import zipfile
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+from support import DEAHC, ROOT, SMALL, loud, run, table
+
+import deahc
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+DOCUMENTS = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# What each layer may import, besides the helpers that lie directly in the package.
+LAYERS = {"compiled": set(), "problems": {"compiled"}, "algorithms": {"compiled"}}
+LAYERS["optimize"] = LAYERS["experiments"] = {"compiled", "problems", "algorithms"}
+LAYERS["report"] = {"compiled", "problems", "experiments"}
+LAYERS["notebook"] = set(LAYERS) - {"optimize"}
+LAYERS["beyond"] = set(LAYERS)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_one_way(layer):
+    trees = [ast.parse(path.read_text("utf-8")) for path in ROOT.glob(f"deahc/{layer}/*.py")]
+    modules = [n.module for tree in trees for n in ast.walk(tree) if isinstance(n, ast.ImportFrom)]
+    imported = {module.split(".")[1] for module in modules if module.startswith("deahc.")}
+    assert imported & set(LAYERS) <= LAYERS[layer] | {layer}
+
+
+def test_the_public_names():
+    names = ["DifferentialEvolution", "LocalSearch", "Optimizer", "Problem", "minimize", "problem"]
+    assert deahc.__all__ == names
+    assert all(callable(getattr(deahc, name)) for name in names)
+
+
+def test_conda_users_get_the_same_project():
+    listed = yaml.safe_load((ROOT / "environment.yml").read_text("utf-8"))["dependencies"]
+    wanted = [*PROJECT["dependencies"], "python" + PROJECT["requires-python"], "pip"]
+    assert set(map(Requirement, listed[:-1])) == set(map(Requirement, wanted))
+    assert listed[-1] == {"pip": ["-e ."]}
+
+
+def test_every_requirement_is_pinned_within_its_range():
+    lines = (ROOT / "constraints.txt").read_text("utf-8").splitlines()
+    pins = dict(line.split("==") for line in lines if not line.startswith("#"))
+    pins = {canonicalize_name(name): version for name, version in pins.items()}
+    extras = [line for extra in PROJECT["optional-dependencies"].values() for line in extra]
+    for requirement in map(Requirement, PROJECT["dependencies"] + extras):
+        if requirement.name != "deahc":
+            assert pins[canonicalize_name(requirement.name)] in requirement.specifier
+
+
+def test_the_workflow_and_ci_call_make_test():
+    workflow = yaml.safe_load((ROOT / ".github/workflows/test.yml").read_text("utf-8"))
+    assert "make test" in [step.get("run") for step in workflow["jobs"]["test"]["steps"]]
+    assert "make test" in (ROOT / ".ci/run").read_text("utf-8")
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
+    assert citation["version"] == deahc.__version__
+
+
+def test_the_wheel_reproduces_a_section_from_any_folder(tmp_path):
+    run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT])
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    elsewhere = tmp_path / "elsewhere"
+    elsewhere.mkdir()
+    env = loud(PYTHONPATH=str(tmp_path / "site"), DEAHC_CACHE_DIR=str(tmp_path / "cache"))
+    command = [
+        *DEAHC,
+        "reproduce",
+        "V-C",
+        *SMALL,
+        "-p",
+        "functions",
+        "F1",
+        "-p",
+        "algorithms",
+        "DE",
+    ]
+    assert "compiling" in run(command, elsewhere, env=env).stderr
+    assert table(elsewhere / "results", 1).paper_mean.tolist() == [3.87e-14]
+    where = run([sys.executable, "-c", "import deahc; print(deahc.__file__)"], elsewhere, env=env)
+    assert where.stdout.startswith(str(tmp_path))
+
+
+@pytest.mark.parametrize("path", DOCUMENTS, ids=lambda path: path.name)
+def test_links_and_named_code_exist(path):
+    text = path.read_text("utf-8")
+    for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
+        assert (path.parent / link).exists(), link
+    for name, link in re.findall(r"\[`(\w+)`\]\(([^)]+\.py)\)", text):
+        assert re.search(rf"^(def |class )?{name}\b", (path.parent / link).read_text("utf-8"), re.M)
+
+
+@pytest.mark.parametrize("name", ["README.md", "docs/api.md"])
+def test_the_python_examples_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / name).read_text("utf-8"), re.S)
+    names = {}
+    exec("\n".join(blocks), names)
+    assert names["result"].success

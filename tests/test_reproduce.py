@@ -1,0 +1,131 @@
+"""The notebooks from an empty store, through `deahc reproduce` and through plain papermill."""
+
+import re
+import signal
+import subprocess
+import sys
+
+import psutil
+import pytest
+from support import DEAHC, ROOT, SMALL, loud, run, stored, table, until
+
+from deahc.notebook.execution import notebooks
+
+V_C = notebooks()["V-C"]
+PAPERMILL = [sys.executable, "-m", "papermill", V_C, "rerun.ipynb"]
+MINE = """import deahc
+def valley(n):
+    return deahc.Problem("my valley", lambda x: float(abs(x - 1).sum()), [(-2, 2)] * n)
+"""
+posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+
+
+def counts(done):
+    found = re.search(r"Computed ([\d,]+) runs and reused ([\d,]+)", done.stdout)
+    return tuple(int(count.replace(",", "")) for count in found.groups())
+
+
+def test_the_whole_paper_small_with_a_function_of_ones_own(tmp_path):
+    (tmp_path / "mine.py").write_text(MINE)
+    functions = ["-p", "functions", "SPH, f9, bump, mine:valley"]
+    done = run([*DEAHC, "reproduce", *SMALL, *functions, "-p", "dimensions", "[10,50]"], tmp_path)
+    out = tmp_path / "results"
+    assert counts(done)[0] == sum(1 for _ in out.glob("data/runs/*.npz")) * 2
+    assert "100%" in done.stderr
+    assert "left" in done.stderr
+    for number in range(1, 16):
+        cells = table(out, number)
+        assert set(cells.verdict) <= {"no verdict", "quoted"}
+        assert ("my valley" in set(cells.problem)) == (number not in (10, 11))
+        assert cells[cells.problem == "my valley"].paper_mean.isna().all()
+        assert (out / f"data/tables/table_{number:02}.tex").exists()
+    assert len(list(out.glob("figures/fig_[456].p*"))) == len(list(out.glob("notebooks/*"))) == 6
+    assert "my valley" in (out / "report.html").read_text("utf-8")
+    assert "0 failed" in run([*DEAHC, "verify", "--out", out]).stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "functions"),
+    [
+        ("readings", "sph"),
+        ("variants", "sph, F9"),
+        ("today", "sph"),
+        ("rivals", "sph, F1"),
+        ("bbob", "f1"),
+        ("benchmark", "ras"),
+    ],
+)
+def test_each_study_runs_small(name, functions, tmp_path):
+    chosen = ["-p", "bbob_functions", "1"] if name == "bbob" else ["-p", "functions", functions]
+    scale = ["-p", "budget_scale", "0.003", "-p", "trials", "2"]
+    run([*DEAHC, "reproduce", name, *scale, *chosen], tmp_path)
+    assert list(tmp_path.glob(f"results/data/tables/beyond/{name}_*.csv"))
+    assert (tmp_path / f"results/notebooks/beyond/{name}.ipynb").exists()
+
+
+def test_plain_papermill_and_a_parameter_file_give_the_same_table(tmp_path):
+    folder = tmp_path / "mes résultats"
+    folder.mkdir()
+    (folder / "p.yaml").write_text(
+        "trials: 3\r\nfunctions: [sph, F1]\r\nbudget_scale: 1e-1", "utf-16"
+    )
+    given = ["-p", "trials", "3.0", "-p", "functions", "[SPH,f1]", "-y", "budget_scale: 1e-1"]
+    run([*PAPERMILL, *given, "-p", "out", "plain"], folder)
+    assert counts(run([*DEAHC, "reproduce", "v-c", "-f", "p.yaml"], folder)) == (12, 0)
+    assert table(folder / "results", 1).equals(table(folder / "plain", 1))
+
+
+def test_plain_papermill_fails_on_a_misspelt_name(tmp_path):
+    done = run([*PAPERMILL, "-p", "n_trails", "5", "-p", "out", "here"], tmp_path, code=1)
+    assert "valid: trials, functions" in done.stderr
+    assert not (tmp_path / "here").exists()
+
+
+def test_other_parameters_never_overwrite_the_committed_results():
+    done = run([*DEAHC, "reproduce", "V-C", "--out", ".", "-p", "trials", "2"], ROOT, code=2)
+    assert "would overwrite the committed results" in done.stderr
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+LONG = [*DEAHC, "reproduce", "V-C", "-p", "functions", "sph, wht, mine:valley", "-p", "trials", "4"]
+LONG += ["-p", "budget_scale", "0.2", "--workers", "2"]
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    """Two runs that start together and share a folder. Neither may damage it."""
+    folder = tmp_path_factory.mktemp("shared")
+    (folder / "mine.py").write_text(MINE)
+    twins = [subprocess.Popen(LONG, cwd=folder, stderr=subprocess.PIPE, env=loud()) for _ in "ab"]
+    for twin in twins:
+        assert b"damaged" not in twin.communicate()[1]
+        assert twin.returncode == 0
+    assert not list(folder.rglob("*.part"))
+    return folder / "results"
+
+
+@posix
+def test_after_ctrl_c_and_a_kill_the_same_command_ends_with_the_same_results(undisturbed, tmp_path):
+    (tmp_path / "mine.py").write_text(MINE)
+    out = tmp_path / "results"
+    stops = [
+        (signal.SIGINT, 130, lambda family: stored(out)),
+        (signal.SIGKILL, -9, lambda family: sum("Loky" in str(p.cmdline()) for p in family) == 2),
+    ]
+    for number, code, is_time in stops:
+        with psutil.Popen(LONG, cwd=tmp_path, stderr=subprocess.DEVNULL) as command:
+            until(lambda: is_time(command.children(recursive=True)))  # noqa: B023
+            family = command.children(recursive=True)
+            command.send_signal(number)
+            assert command.wait(60) == code
+        until(lambda: all(map(is_gone, family)), 30)  # noqa: B023
+    computed, reused = counts(run(LONG, tmp_path))
+    assert (computed + reused, reused >= 16) == (24, True)
+    assert stored(out) == stored(undisturbed)
+    assert table(out, 1).equals(table(undisturbed, 1))

@@ -1,0 +1,168 @@
+"""The store and the runner: nothing is lost, and nothing stale is served."""
+
+import dataclasses
+import json
+import shutil
+
+import numpy as np
+import pytest
+from support import ROOT, copy_of_package, edit, python, small_cell
+
+from deahc import DifferentialEvolution, Problem, files, notices
+from deahc.algorithms.methods import METHODS
+from deahc.experiments.cell import run_trials
+from deahc.experiments.identity import describe, key_of, rebuild
+from deahc.experiments.own_problem import OwnProblem
+from deahc.experiments.runner import Runner
+from deahc.experiments.store import Store, file_name, read_cell
+from deahc.experiments.verify import verify
+from deahc.problems.catalogue import off_centre, table_xi_problems
+
+
+def trials(folder, cells, count, workers=2):
+    runner = Runner(Store(folder), workers)
+    found = runner.run(cells, count, "test")
+    runner.close()
+    return [each.tobytes() for each in found], (runner.computed, runner.reused)
+
+
+def test_results_do_not_depend_on_workers_order_or_earlier_trials(tmp_path):
+    cells = [small_cell("F4", "DEahcSPX", budget=100_000), small_cell("ras")]
+    alone, counts = trials(tmp_path / "a", cells, 40, workers=1)
+    assert counts == (80, 0)
+    trials(tmp_path / "b", cells[::-1], 7, workers=3)
+    assert trials(tmp_path / "b", cells, 40, workers=3) == (alone, (66, 14))
+    assert trials(tmp_path / "b", cells, 5)[1] == (0, 10)
+
+
+def test_a_python_function_gives_the_same_bits_in_worker_processes(tmp_path):
+    cell = small_cell(Problem("mine", lambda x: float(x @ x), [(-1, 2)] * 3), budget=300)
+    assert trials(tmp_path, [cell], 3)[0] == [run_trials(cell, range(3)).tobytes()]
+
+
+def test_a_file_is_readable_with_numpy_alone(tmp_path):
+    cell = small_cell(budget=60_000)
+    trials(tmp_path, [cell], 3)
+    with np.load(tmp_path / file_name(cell), allow_pickle=False) as file:
+        about, records, marks = json.loads(str(file["about"])), file["trials"], file["marks"]
+    assert (about["format"], about["cell"]["algorithm"]["mutation"]) == (1, 0.9)
+    assert records["trial"].tolist() == [0, 1, 2]
+    for record in records:
+        assert record["curve"][-1] == np.float32(record["error"])
+        assert ((record["curve"] < 1e-6) == (marks >= record["reached_at"])).all()
+
+
+def test_the_key_covers_every_setting():
+    cell = small_cell()
+    changes = [{"population": 31}, {"boundary": "clip"}, {"budget": 3001}, {"seed": 2}]
+    changes += [{"stop_error": 1.0}, {"algorithm": DifferentialEvolution(recombination=0.9000001)}]
+    changes += [{"problem": dataclasses.replace(cell.problem, accuracy=1)}]
+    changes += [{"problem": dataclasses.replace(cell.problem, bounds=[(-5, 5)] * 10)}]
+    keys = {key_of(dataclasses.replace(cell, **change)) for change in changes}
+    assert len(keys - {key_of(cell)}) == len(changes)
+    assert key_of(small_cell()) == key_of(cell)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_cell_is_rebuilt_from_its_description(method):
+    for problem in (off_centre("ras", 10), table_xi_problems()[0]):
+        cell = small_cell(problem, method)
+        assert key_of(rebuild(json.loads(json.dumps(describe(cell))))) == key_of(cell)
+
+
+def test_an_edited_function_or_algorithm_gets_a_new_key(tmp_path):
+    package = copy_of_package(tmp_path)
+    edit(package / "problems/formulas.py", "+ 0.1 * radius", "+ 0.2 * radius")
+    edit(package / "algorithms/control.py", "0.1 + 0.9 * uniform", "0.2 + 0.8 * uniform")
+    program = f"""
+import sys; sys.path.append({str(ROOT / "tests")!r})
+from support import small_cell
+from deahc.experiments.identity import key_of
+print(*(key_of(small_cell(*cell)) for cell in [("sph", "DE"), ("sal", "DE"), ("sph", "DESP")]))"""
+    edited = python(program, tmp_path, DEAHC_CACHE_DIR=str(tmp_path / "cache")).stdout.split()
+    usual = [key_of(small_cell(*cell)) for cell in [("sph", "DE"), ("sal", "DE"), ("sph", "DESP")]]
+    assert [a == b for a, b in zip(edited, usual, strict=True)] == [True, False, False]
+
+
+def test_editing_a_users_module_its_helper_or_its_data_gets_a_new_key(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "weight.txt").write_text("1")
+    (tmp_path / "my_helper.py").write_text("def f(x):\n    return 1 if x[0] == 0.5 else x @ x\n")
+    (tmp_path / "my_module.py").write_text(
+        "import deahc, pathlib, my_helper\nw = float(pathlib.Path('weight.txt').read_text())\n"
+        "def mine(n):\n    return deahc.Problem('p', lambda x: w * my_helper.f(x), [(0, 1)] * n)\n"
+    )
+
+    def key():
+        return key_of(small_cell(OwnProblem("my_module:mine").at(3)))
+
+    keys = [key(), key()]
+    edits = [("my_helper.py", "return 1", "return 2"), ("weight.txt", "1", "2")]
+    for name, old, new in [*edits, ("my_module.py", "w * my", "3 * my")]:
+        edit(tmp_path / name, old, new)
+        keys.append(key())
+    assert keys[0] == keys[1]
+    assert len(set(keys)) == 4
+
+
+@pytest.mark.parametrize("damage", ["emptied", "cut short", "one bit", "another cell"])
+def test_a_damaged_file_is_named_and_recomputed(tmp_path, monkeypatch, damage):
+    cell, other, said = small_cell(), small_cell("ras"), []
+    (whole, _), _ = trials(tmp_path, [cell, other], 4)
+    path = tmp_path / file_name(cell)
+    content = path.read_bytes()
+    path.write_bytes(
+        {
+            "emptied": b"",
+            "cut short": content[:-100],
+            "one bit": content[:1200] + bytes([content[1200] ^ 1]) + content[1201:],
+            "another cell": (tmp_path / file_name(other)).read_bytes(),
+        }[damage]
+    )
+    monkeypatch.setattr(notices, "send", lambda **notice: said.append(notice.get("text", "")))
+    assert trials(tmp_path, [cell], 4) == ([whole], (4, 0))
+    assert sum(path.name in text for text in said) == 1
+    assert path.read_bytes() == content
+
+
+def test_a_newer_format_is_refused_and_left_alone(tmp_path):
+    path = tmp_path / file_name(small_cell())
+    files.write_archive(path, "deahc runs", 2, {}, {"anything": np.zeros(1)})
+    content = path.read_bytes()
+    with pytest.raises(ValueError, match=f"{path.name} has format 2"):
+        trials(tmp_path, [small_cell()], 2)
+    assert path.read_bytes() == content
+
+
+def test_a_write_that_runs_out_of_room_keeps_the_old_file(tmp_path):
+    resource = pytest.importorskip("resource")
+    cell = small_cell()
+    trials(tmp_path, [cell], 3)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (4000, limits[1]))
+    try:
+        with pytest.raises(OSError, match=file_name(cell)):
+            trials(tmp_path, [cell], 100)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [path.name for path in tmp_path.iterdir()] == [file_name(cell)]
+    assert trials(tmp_path, [cell], 100) == ([run_trials(cell, range(100)).tobytes()], (97, 3))
+
+
+def test_a_fallback_store_is_read_and_never_written(tmp_path):
+    cell = small_cell()
+    trials(tmp_path / "committed", [cell], 3)
+    runner = Runner(Store(tmp_path / "mine", tmp_path / "committed"), 1)
+    runner.run([cell], 5, "test")
+    assert (runner.computed, len(read_cell(tmp_path / "committed" / file_name(cell))[1])) == (2, 3)
+
+
+def test_verify_finds_one_changed_digit(tmp_path):
+    cell = small_cell()
+    trials(tmp_path, [cell], 4)
+    good, bad = tmp_path / file_name(cell), tmp_path / "bad.npz"
+    about, records = read_cell(shutil.copy(good, bad))
+    records["error"][2] = np.nextafter(records["error"][2], 0)
+    files.write_archive(bad, "deahc runs", 1, about, {"trials": records})
+    result = verify([good, bad], everything=True, workers=2)
+    assert (result.trials, result.failures) == (4, [f"{bad}: trial 2 does not come out as stored"])
