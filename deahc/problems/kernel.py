@@ -88,13 +88,14 @@ class CompiledFunction:
     noise: float = 0.0
 
     def evaluator(self, n: int, seed: Sequence[int]) -> Callable[[Matrix], Vector]:
-        """A function from points, one to a row, to their values."""
-        landscape = self.landscape(n, seed)
+        """A function from points, one to a row, to their values. It is for one thread."""
+        landscape, kernel = self.landscape(n, seed), kernel_of(self.formula)
+        batch_of = functools.lru_cache(1)(lambda count: new_batch(count, n))
 
         def values_at(points: Matrix) -> Vector:
-            batch = new_batch(len(points), n)
+            batch = batch_of(len(points))
             batch.points[:, :n], batch.count = points, len(points)
-            kernel_of(self.formula)(batch, landscape)
+            kernel(batch, landscape)
             return batch.values[: len(points)].copy()
 
         return values_at

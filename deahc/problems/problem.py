@@ -2,7 +2,9 @@
 
 import contextlib
 import dataclasses
+import functools
 import secrets
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deahc import checks
-from deahc.compiled.arrays import Matrix
+from deahc.compiled.arrays import Matrix, Vector
 from deahc.compiled.batch import Objective, PythonObjective
 from deahc.problems.kernel import CompiledFunction, CompiledObjective
 
@@ -47,6 +49,12 @@ def as_value(returned: Any) -> float:
         if not isinstance(number, str | bytes):
             return float(number)
     raise TypeError(f"the objective must return one real number, but it returned {returned!r}")
+
+
+@functools.lru_cache(maxsize=16)
+def _evaluator(function: CompiledFunction, n: int, thread: int) -> Callable[[Matrix], Vector]:
+    """Kept between calls, because setting one up costs far more than a value does."""
+    return function.evaluator(n, [secrets.randbits(64)])
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -91,7 +99,7 @@ class Problem:
             raise ValueError(f"{self.name} takes shape ({n},) or (k, {n}), not {points.shape}")
         rows = np.atleast_2d(points)
         if isinstance(self.function, CompiledFunction):
-            values = self.function.evaluator(self.dimension, [secrets.randbits(64)])(rows)
+            values = _evaluator(self.function, self.dimension, threading.get_ident())(rows)
         else:
             values = np.array([as_value(self.function(row)) for row in rows])
         return float(values[0]) if points.ndim == 1 else values
