@@ -20,7 +20,7 @@ from deahc.report.results import Result, Runs
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _DASHES = ("--", "-", "-.", ":")
 _STYLED = (  # noqa: SIM905
-    "DE,DEahcSPX,DEfirSPX,DExhcSPX,DESP,DESPahcSPX,L-SHADE,auto,CMA-ES,SciPy,pygmo,pymoo,"
+    "DE,DEahcSPX,DEfirSPX,DExhcSPX,DESP,DESPahcSPX,L-SHADE,auto,pymoo,SciPy,pygmo,CMA-ES,"
     "MGG+UNDX,MGG+SPX,G3+PCX,G3+SPX,RCMA-XHC,DMS-PSO,MA-S2"
 ).split(",")
 _FLOOR = 1e-45  # the store keeps curves in single precision
@@ -54,6 +54,7 @@ def _draw(axis: Any, results: Sequence[Result]) -> None:
         axis.fill_between(marks, low, high, color=look["color"], alpha=0.18, linewidth=0)
         axis.plot(marks, np.maximum(curve.mean(axis=0), floor), label=result.algorithm, **look)
     axis.set(yscale="log", xlabel="Evaluations", ylabel="Error", xlim=(0, results[0].cell.budget))
+    axis.locator_params(axis="x", nbins=6)
     axis.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 
