@@ -7,6 +7,7 @@ from scipy import stats
 from deahc.report.agreement import Sample, judge, nearest_in_rounding
 from deahc.report.claims import assess, holm, rank_test
 from deahc.report.published import NUMERALS, Printed, published
+from deahc.report.score import claim_score
 
 
 def paper(mean, sd="", **more):
@@ -92,3 +93,8 @@ def test_holm_and_a12_by_hand():
 )
 def test_outcomes_of_a_claim(truths, outcome):
     assert assess("It is so.", dict(enumerate(truths))).outcome == outcome
+
+
+def test_a_score_counts_in_the_singular_too():
+    assert claim_score(["holds"]) == "Of 1 claim, 1 holds, 0 hold in part, 0 do not hold."
+    assert claim_score(["not tested"] * 2) == "Of 2 claims, 2 were not tested."

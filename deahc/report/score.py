@@ -19,8 +19,21 @@ SECTIONS = {
     "V-G": NUMERALS[7:12],
     "V-H": NUMERALS[12:],
 }
-_PLURAL = ("agree", "are close", "are inconclusive", "differ", "are quoted", "have no verdict")
-_CLAIMS_PLURAL = ("hold", "hold in part", "do not hold", "were not tested")
+# What is said of one, and of any other number.
+_OF_CELLS = (
+    ("agrees", "agree"),
+    ("is close", "are close"),
+    ("is inconclusive", "are inconclusive"),
+    ("differs", "differ"),
+    ("is quoted", "are quoted"),
+    ("has no verdict", "have no verdict"),
+)
+_OF_CLAIMS = (
+    ("holds", "hold"),
+    ("holds in part", "hold in part"),
+    ("does not hold", "do not hold"),
+    ("was not tested", "were not tested"),
+)
 
 
 def read_tables(out: Path, sections: Iterable[str] = SECTIONS) -> list[Table]:
@@ -48,19 +61,25 @@ def count_runs(out: Path, notebooks: Iterable[str]) -> tuple[int, int]:
     return sum(r["computed"] for r in records), sum(r["reused"] for r in records)
 
 
-def _tally(things: list[str], kinds: Iterable[str], words: Iterable[str], always: int) -> str:
-    counts = [(things.count(kind), word) for kind, word in zip(kinds, words, strict=True)]
+def _counted(count: int, forms: tuple[str, str]) -> str:
+    return f"{count} {forms[count != 1]}"
+
+
+def _tally(
+    things: list[str], kinds: Iterable[str], words: Iterable[tuple[str, str]], always: int
+) -> str:
+    counts = [(things.count(kind), forms) for kind, forms in zip(kinds, words, strict=True)]
     shown_anyway = always if any(count for count, _ in counts[:always]) else 0
-    return ", ".join(f"{c} {w}" for k, (c, w) in enumerate(counts) if c or k < shown_anyway)
+    return ", ".join(_counted(c, w) for k, (c, w) in enumerate(counts) if c or k < shown_anyway)
 
 
 def cell_score(tables: Iterable[Table]) -> str:
     verdicts = [verdict for table in tables for verdict in table.frame.verdict]
-    tally = _tally(verdicts, (*VERDICTS, QUOTED, NO_VERDICT), _PLURAL, len(VERDICTS))
-    return f"Of {len(verdicts)} cells, {tally or 'none was run'}."
+    tally = _tally(verdicts, (*VERDICTS, QUOTED, NO_VERDICT), _OF_CELLS, len(VERDICTS))
+    return f"Of {_counted(len(verdicts), ('cell', 'cells'))}, {tally or 'none was run'}."
 
 
 def claim_score(outcomes: Iterable[str]) -> str:
     found = list(outcomes)
-    tally = _tally(found, (*OUTCOMES, NOT_TESTED), _CLAIMS_PLURAL, len(OUTCOMES))
-    return f"Of {len(found)} claims, {tally or 'none was tested'}."
+    tally = _tally(found, (*OUTCOMES, NOT_TESTED), _OF_CLAIMS, len(OUTCOMES))
+    return f"Of {_counted(len(found), ('claim', 'claims'))}, {tally or 'none was tested'}."
