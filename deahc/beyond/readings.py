@@ -89,9 +89,10 @@ def rerun(
 
 
 def verdicts(block: Block, runs: Runs) -> "pd.Series[str]":
-    """The verdict on each of the block's printed cells that these runs cover, by problem."""
-    frame = pd.concat([compare_with_paper(numeral, runs) for numeral in block.tables])
-    return frame[frame.verdict.isin(VERDICTS)].set_index("problem").verdict
+    """The verdict on each of the block's printed cells that these runs cover."""
+    frame = pd.concat([compare_with_paper(t, runs).assign(table=t) for t in block.tables])
+    cell = ["table", "problem", "algorithm", "dimension", "population"]
+    return frame[frame.verdict.isin(VERDICTS)].set_index(cell).verdict
 
 
 def matching(runs: Runs, others: Runs) -> Runs:
