@@ -67,3 +67,13 @@ def test_a_cache_that_cannot_be_written_is_harmless(tmp_path):
     (tmp_path / "file").touch()
     done = python(VALUE, DEAHC_CACHE_DIR=str(tmp_path / "file" / "cache"))
     assert float(done.stdout) == pytest.approx(10.0625)
+
+
+def test_the_cache_tells_our_array_type_from_numbas(tmp_path):
+    program = """
+from numba import float64
+from deahc.compiled import arrays, stream
+for array in (arrays.Vector.__metadata__[0], float64[::1]):
+    stream.fill_uniform.compile((stream.Stream._numba_type_, array))
+print(len(stream.fill_uniform.overloads))"""
+    assert python(program, DEAHC_CACHE_DIR=str(tmp_path)).stdout == "2\n"

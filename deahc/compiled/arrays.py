@@ -18,6 +18,9 @@ class _Array(types.Array):
     def key(self) -> Any:
         return self.name
 
+    def __repr__(self) -> str:
+        return str(self.name)  # the compile cache tells types apart by this
+
     def copy(self, **changes: Any) -> Any:
         plain = super().copy(**changes)
         return _Array(plain.dtype, plain.ndim) if plain.layout == "C" else plain
