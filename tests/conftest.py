@@ -1,3 +1,5 @@
+import signal
+
 from hypothesis import Phase, settings
 
 settings.register_profile(
@@ -9,3 +11,6 @@ settings.register_profile(
     phases=[Phase.explicit, Phase.generate],  # shrinking a failure can take minutes
 )
 settings.load_profile("seeded")
+
+# A shell starts a background job with Ctrl-C ignored, and the tests' children would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
