@@ -3,6 +3,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 
+# Only the modules that get imported are byte-compiled, and that must be kept.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: reproduce test lint
 
 reproduce: .venv/installed

@@ -59,6 +59,8 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _reproduce(arguments: argparse.Namespace) -> int:
+    # nbformat's validator loads this optional parser of IRIs, which takes seconds and is not used.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     from deahc.notebook import execution, parameters
     from deahc.report import page, score
 
