@@ -69,5 +69,6 @@ def progress_figure(runs: Runs) -> Figure:
                 some[0].cell.marks, share_reached(some, "curve"), label=name, **figures.style(name)
             )
         axis.set(title=f"N = {n}", xlabel="Evaluations", ylabel="Share of targets", ylim=(0, 1))
-        axis.legend(loc="lower right", frameon=False)
+    lines = {line.get_label(): line for axis in axes for line in axis.lines}
+    figure.legend(handles=lines.values(), loc="outside upper center", ncols=6, frameon=False)
     return figure
