@@ -34,8 +34,11 @@ def nbval(name, clone, code=0, spoil=lambda path: None):
     path = clone / "notebooks" / notebooks()[name].name
     shutil.copy(notebooks()[name], path)
     spoil(path)
-    command = [sys.executable, "-m", "pytest", "-q", "--nbval", "--nbval-current-env", path.name]
-    run(command, path.parent, code, env=dict(os.environ))
+    # Other plugins, and the parser that cli.py leaves out too, would add seconds to each start.
+    start = "import sys, pytest; sys.modules['rfc3987_syntax'] = None; sys.exit(pytest.main())"
+    options = ["-q", "-p", "nbval.plugin", "--nbval", "--nbval-current-env"]
+    env = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    run([sys.executable, "-c", start, *options, path.name], path.parent, code, env=env)
     return clone / "results"
 
 
