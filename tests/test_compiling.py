@@ -30,7 +30,7 @@ from deahc.compiled import batch, jit
 from deahc.problems import kernel
 for function, *structs in [
     (de.choose_genes, run.Run, de.Evolution),
-    (kernel.kernel_of("rastrigin"), batch.Batch, kernel.Landscape),
+    (kernel._formula_over_rows("rastrigin"), batch.Batch, kernel.Landscape),
 ]:
     jit.address_of(function, *structs)
     print(*function.inspect_asm().values(), "=====")

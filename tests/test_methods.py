@@ -57,10 +57,19 @@ def test_a_compiled_problem_and_a_python_function_take_the_same_path(method, nam
         np.testing.assert_array_equal(compiled[field], plain[field])
 
 
-@pytest.mark.parametrize(("n", "budget"), [(5, 60_000), (30, 150_000), (200, 4000)])
-def test_whitleys_short_cut_keeps_the_trajectory_from_far_out_to_the_optimum(n, budget):
-    problem = deahc.problem("wht", n)
-    options = {"method": "DEahcSPX", "max_evals": budget, "boundary": "none", "rng": 1}
+@pytest.mark.parametrize(
+    ("name", "n", "budget", "method"),
+    [
+        ("wht", 5, 60_000, "DEahcSPX"),
+        ("wht", 30, 150_000, "DEahcSPX"),
+        ("wht", 200, 4000, "DEahcSPX"),
+        ("F8", 10, 20_000, "DE"),
+        *[("ack", 5, 20_000, method) for method in METHODS if METHODS[method].portable],
+    ],
+)
+def test_a_short_cut_keeps_the_trajectory_from_far_out_to_the_optimum(name, n, budget, method):
+    problem = deahc.problem(name, n)
+    options = {"method": method, "max_evals": budget, "boundary": "none", "rng": 1}
     plain = deahc.minimize(lambda x: problem(x.T), problem.bounds, vectorized=True, **options)
     np.testing.assert_array_equal(deahc.minimize(problem, **options).population, plain.population)
 

@@ -6,7 +6,7 @@ from deahc.algorithms.run import Run, set_member
 from deahc.compiled.arrays import Vector
 from deahc.compiled.jit import inline, jit
 from deahc.compiled.lanes import padded
-from deahc.compiled.rows import copy, index_of_greatest
+from deahc.compiled.rows import copy, fill, index_of_greatest
 from deahc.compiled.stream import below, normal, uniform
 from deahc.compiled.structs import Struct
 
@@ -82,7 +82,8 @@ def draw_parameters(run: Run, control: Control) -> None:
                 f = control.kept_F[slot] + 0.1 * normal(stream) / normal(stream)
             control.F[i] = min(f, 1.0)
     elif control.F_high > control.F_low:
-        control.F[:] = control.F_low + uniform(stream) * (control.F_high - control.F_low)
+        f = control.F_low + uniform(stream) * (control.F_high - control.F_low)
+        fill(control.F, len(control.F), f)
 
 
 @inline
@@ -115,7 +116,7 @@ def learn_and_shrink(run: Run, control: Control) -> None:
         is_terminal = control.kept_Cr[slot] == _TERMINAL or sums[3] == 0.0
         control.kept_Cr[slot] = _TERMINAL if is_terminal else sums[2] / sums[3]
         control.slot = (slot + 1) % _MEMORY
-    sums[:] = 0.0
+    fill(sums, len(sums), 0.0)
     spent = min((run.evaluations - control.begins) / (control.ends - control.begins), 1.0)
     while run.size > int(run.first_size + spent * (control.last_size - run.first_size) + 0.5):
         worst = index_of_greatest(run.values, run.size)

@@ -131,7 +131,9 @@ def reproduce(run: Run, de: Evolution, first: int, count: int) -> None:
     x, trials, lower, upper = run.members, run.batch.points, run.lower, run.upper
     donors, terms, genes, factors = de.donors, de.terms, de.genes, de.control.F
     if terms[0] == BEST:
-        donors[BEST][first : first + count] = index_of_least(run.values, run.size)
+        best = index_of_least(run.values, run.size)
+        for i in range(first, first + count):
+            donors[BEST][i] = best
     base, a, b, has_second = donors[terms[0]], donors[terms[1]], donors[terms[2]], len(terms) > 3
     c, d = donors[terms[len(terms) - 2]], donors[terms[len(terms) - 1]]
     for i in range(first, first + count):

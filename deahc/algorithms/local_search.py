@@ -15,7 +15,7 @@ from deahc.algorithms.crossovers import (
 )
 from deahc.algorithms.run import Run, evaluate, evaluate_one, reserve, set_member
 from deahc.compiled.jit import address_of, inline, jit
-from deahc.compiled.rows import index_of_greatest, index_of_least, squared_distance
+from deahc.compiled.rows import fill, index_of_greatest, index_of_least, squared_distance
 from deahc.compiled.stream import below, draw_distinct
 from deahc.compiled.structs import Address, Struct
 
@@ -37,7 +37,7 @@ class Climb(Struct):
 def _mate_by_distance(run: Run, family: Family, sign: float) -> None:
     """The partners are the members with the least sign·distance from the first parent."""
     chosen, keys = family.chosen, family.r
-    keys[:] = math.inf
+    fill(keys, len(keys), math.inf)
     for i in range(run.size):
         key, k = sign * squared_distance(run.members[i], run.members[chosen[0]]), len(chosen)
         while i != chosen[0] and k > 1 and key < keys[k - 1]:
@@ -84,7 +84,7 @@ def crossover_hill_climb(run: Run, family: Family, rounds: int, children: int) -
     for _ in range(rounds):
         worst = index_of_greatest(family.values, len(family.values))
         breed(run, family, children)
-        run.batch.ceilings[:children] = family.values[worst]
+        fill(run.batch.ceilings, children, family.values[worst])
         evaluate(run, children)
         winner = index_of_least(run.batch.values, children)
         if run.batch.values[winner] < family.values[worst]:

@@ -16,7 +16,7 @@ from deahc.algorithms.run import (
 )
 from deahc.compiled.arrays import Integers
 from deahc.compiled.jit import inline, jit
-from deahc.compiled.rows import copy, index_of_least, rank, squared_distance
+from deahc.compiled.rows import copy, fill, index_of_least, rank, squared_distance
 from deahc.compiled.stream import Stream, below, draw_distinct
 from deahc.compiled.structs import Struct
 
@@ -93,7 +93,7 @@ def g3_step(run: Run, gap: Gap) -> None:
         run.stop = CONVERGED
         return
     draw_distinct(run.stream, gap.slots, 0, 2, run.size)
-    run.batch.ceilings[: gap.children] = max(run.values[gap.slots[0]], run.values[gap.slots[1]])
+    fill(run.batch.ceilings, gap.children, max(run.values[gap.slots[0]], run.values[gap.slots[1]]))
     _contest(run, gap)
     _admit(run, gap, 0, gap.order[0])
     _admit(run, gap, 1, gap.order[1])

@@ -1,6 +1,7 @@
 """The ground that the problems and the algorithms stand on; it knows neither.
 
-jit, cache    compiling with numba, and keeping the result
+jit           compiling with numba; passes says how, and cache keeps the result
+arrays, rows  the array types, and arithmetic on rows
 structs       objects that Python and compiled code share
 lanes         eight numbers at a time
 elementary    sine, cosine, exp and log with the same bits on every CPU

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 from numba import types
+from numba.core import cgutils
 from numba.extending import lower_builtin, lower_cast, models, register_model
 from numpy.typing import NDArray
 
@@ -37,14 +38,54 @@ IntegerMatrix = Annotated[NDArray[np.int64], _Array(types.int64, 2)]
 ShortMatrix = Annotated[NDArray[np.int16], _Array(types.int16, 2)]
 
 
-def _unsigned(operation: Any) -> None:
-    @lower_builtin(operation, _Array, types.Integer, *[types.Any] * (operation is operator.setitem))
-    def _(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        array, index, *value = signature.args
-        plain = signature.return_type(types.Array.copy(array), types.uintp, *value)
-        at = context.cast(builder, args[1], index, types.uintp)
-        return context.get_function(operation, plain)(builder, [args[0], at, *args[2:]])
+# numba's own indexing is general, and makes several times as much code for LLVM to clear away.
+
+_DATA, _SHAPE, _STRIDES = 4, 5, 6  # fields of numba's ArrayModel
 
 
-_unsigned(operator.getitem)
-_unsigned(operator.setitem)
+def array_at(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
+    """An array of this kind on memory that something else keeps alive."""
+    size = context.get_constant(types.intp, kind.dtype.bitwidth // 8)
+    strides = [size] if kind.ndim == 1 else [builder.mul(shape[1], size), size]
+    count = shape[0] if kind.ndim == 1 else builder.mul(*shape)
+    array = context.get_constant_null(kind)
+    fields = [(2, count), (3, size), (_DATA, data)]
+    fields += [([_SHAPE, k], length) for k, length in enumerate(shape)]
+    for place, value in fields + [([_STRIDES, k], stride) for k, stride in enumerate(strides)]:
+        array = builder.insert_value(array, value, place)
+    return array
+
+
+def pointer_into(builder: Any, array: Any, index: Any) -> Any:
+    return builder.gep(builder.extract_value(array, _DATA), [index], inbounds=True)
+
+
+@lower_builtin(len, _Array)
+def _length(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.extract_value(args[0], [_SHAPE, 0])
+
+
+def _index(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    index = context.cast(builder, args[1], signature.args[1], types.intp)
+    if context.enable_boundscheck:
+        cgutils.do_boundscheck(context, builder, index, _length(context, builder, None, args))
+    return index
+
+
+@lower_builtin(operator.getitem, _Array, types.Integer)
+def _get(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    index = _index(context, builder, signature, args)
+    if signature.args[0].ndim == 1:
+        return builder.load(pointer_into(builder, args[0], index))
+    width = builder.extract_value(args[0], [_SHAPE, 1])
+    row = pointer_into(builder, args[0], builder.mul(index, width))
+    return array_at(context, builder, signature.return_type, row, [width])
+
+
+@lower_builtin(operator.setitem, _Array, types.Integer, types.Number)
+@lower_builtin(operator.setitem, _Array, types.Integer, types.Boolean)
+def _set(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    array, _, kind = signature.args
+    assert array.ndim == 1, "rows are written with `copy`"
+    place = pointer_into(builder, args[0], _index(context, builder, signature, args))
+    builder.store(context.cast(builder, args[2], kind, array.dtype), place)

@@ -16,6 +16,7 @@ from typing import Any
 import llvmlite
 import numba
 from numba.core import caching, compiler, config, serialize
+from numba.core.runtime import rtsys
 
 from deahc import notices
 from deahc.files import write_atomically
@@ -69,7 +70,7 @@ class SealedCache(caching.NullCache):
         return _root() / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.bin"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        rtsys.initialize(target_context)  # all that loading needs of numba's slow `refresh`
         with contextlib.suppress(OSError):
             content = self._path(sig, target_context.codegen()).read_bytes()
             seal, payload = content[:32], content[32:]

@@ -13,6 +13,7 @@ from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
 from deahc.compiled.cache import SealedCache
+from deahc.compiled.passes import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nopython": True, "_nrt": False, "error_model": "numpy"}
@@ -26,7 +27,9 @@ class _Dispatcher(CPUDispatcher):
 
 def jit(function: Function) -> Function:
     """Compile `function` at its first use, and cache it. Python can call it too."""
-    dispatcher = _Dispatcher(function, targetoptions=_OPTIONS | {"nogil": True})
+    dispatcher = _Dispatcher(
+        function, targetoptions=_OPTIONS | {"nogil": True}, pipeline_class=Compiler
+    )
     dispatcher._cache = SealedCache(function.__qualname__)
     return cast(Function, dispatcher)
 
@@ -34,7 +37,9 @@ def jit(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile `function` into each compiled function that calls it. Python cannot call it."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, _Dispatcher(function, targetoptions=_OPTIONS | options))
+    return cast(
+        Function, _Dispatcher(function, targetoptions=_OPTIONS | options, pipeline_class=Compiler)
+    )
 
 
 def address_of(function: Any, *structs: Any) -> int:

@@ -8,6 +8,7 @@ order, so the bits do not depend on the hardware. `fma`, `rint`, `sqrt`, `where`
 Rows are padded to a multiple of eight by `padded`. Nothing here checks an index.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -19,6 +20,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
+from deahc.compiled.arrays import pointer_into
+
 WIDTH = 8
 Lanes = Any  # how annotations name such a value
 _INDEX = ir.IntType(32)
@@ -27,7 +30,7 @@ _INDEX = ir.IntType(32)
 def padded(*shape: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
     """Zeros whose rows are whole lanes and start on a cache line. Loads may pass the end by one."""
     shape = (*shape[:-1], -(-shape[-1] // WIDTH) * WIDTH)
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.zeros(size + 128, np.uint8)
     start = -memory.ctypes.data % 64
     return memory[start : start + size].view(dtype).reshape(shape)
@@ -193,9 +196,8 @@ def lane_numbers(_: Any) -> Any:
 
 
 def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, args[0])
     lanes = context.get_value_type(_LanesType(signature.args[0].dtype))
-    return builder.bitcast(builder.gep(array.data, [args[1]]), lanes.as_pointer())
+    return builder.bitcast(pointer_into(builder, args[0], args[1]), lanes.as_pointer())
 
 
 @intrinsic

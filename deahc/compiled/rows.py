@@ -19,6 +19,13 @@ def clear(x: Vector) -> None:
 
 
 @inline
+def fill(x: Vector, count: int, value: float) -> None:
+    """x[:count] = value, for which numba would make a page of code."""
+    for t in range(count):
+        x[t] = value
+
+
+@inline
 def add_multiple(x: Vector, factor: float, y: Vector, into: Vector) -> None:
     """into = x + factor·y"""
     for t in range(0, len(into), WIDTH):

@@ -15,6 +15,8 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, models, register_model, unbox
 from numpy.typing import NDArray
 
+from deahc.compiled.arrays import array_at
+
 Address = Annotated[int, types.uint64]  # true in this process only, and so never saved
 
 _SLOTS = 3  # a field is a number, or an array's address, rows and columns
@@ -129,24 +131,13 @@ def _slot(builder: Any, struct: Any, slot: int, kind: Any) -> Any:
 
 @lower_getattr_generic(_StructType)
 def _get(context: Any, builder: Any, struct_type: Any, struct: Any, name: str) -> Any:
-    # Rows are a few lanes long, so LLVM's unrolled loops would cost more to enter than they save.
-    builder.function.attributes.add("optsize")
     slot, kind = struct_type.fields[name]
     if not isinstance(kind, types.Array):
         return builder.load(_slot(builder, struct, slot, context.get_value_type(kind)))
     item = context.get_data_type(kind.dtype)
-    size = _WORD(context.get_abi_sizeof(item))
+    data = builder.load(_slot(builder, struct, slot, item.as_pointer()))
     shape = [builder.load(_slot(builder, struct, slot + 1 + k, _WORD)) for k in range(kind.ndim)]
-    array = context.make_array(kind)(context, builder)
-    context.populate_array(
-        array,
-        data=builder.load(_slot(builder, struct, slot, item.as_pointer())),
-        shape=shape,
-        strides=[size] if kind.ndim == 1 else [builder.mul(shape[1], size), size],
-        itemsize=size,
-        meminfo=None,
-    )
-    return array._getvalue()
+    return array_at(context, builder, kind, data, shape)
 
 
 @lower_setattr_generic(_StructType)

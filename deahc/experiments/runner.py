@@ -30,10 +30,17 @@ class _Work:
     missing: list[int]
     outstanding: int
 
-    def tasks(self) -> Iterator[tuple["_Work", list[int]]]:
-        size = max(int(_TASK_SECONDS / self.cell.cost), 1) if self.cell.is_compiled else 1
-        for start in range(0, len(self.missing), size):
-            yield self, self.missing[start : start + size]
+
+def _tasks(works: list[_Work], slots: Callable[[], int]) -> Iterator[tuple[_Work, list[int]]]:
+    """Short trials go in groups. The last groups are small, so that workers finish together."""
+    left = sum(len(work.missing) for work in works)
+    for work in works:
+        most, start = int(_TASK_SECONDS / work.cell.cost) if work.cell.is_compiled else 1, 0
+        while start < len(work.missing):
+            size = max(min(most, left // (3 * slots())), 1)
+            numbers = work.missing[start : start + size]
+            start, left = start + size, left - len(numbers)
+            yield work, numbers
 
 
 class Runner:
@@ -99,7 +106,7 @@ class Runner:
 
     def _compute(self, works: list[_Work], submit: Submit, slots: Callable[[], int]) -> None:
         """Keep a few tasks in flight, and save each cell when it is whole or has waited a while."""
-        tasks = itertools.chain.from_iterable(work.tasks() for work in works)
+        tasks = _tasks(works, slots)
         flying: dict[Future[Trials], _Work] = {}
         unsaved: set[_Work] = set()
         saved_at = time.monotonic()

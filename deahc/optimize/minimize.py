@@ -90,7 +90,8 @@ def minimize(
         With `x`, `fun`, `nfev`, `nit`, `success`, `message`, `history` and `plot()`. After Ctrl-C
         it holds the best point so far, and `success` is false.
     """
-    refuse_keywords(unsupported, list(inspect.signature(minimize).parameters)[:-1])
+    if unsupported:
+        refuse_keywords(unsupported, list(inspect.signature(minimize).parameters)[:-1])
     args = tuple(args) if isinstance(args, tuple | list) else (args,)
     if not callable(fun):
         raise TypeError(f"fun must be a function or a deahc.Problem, not {fun!r}")

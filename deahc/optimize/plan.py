@@ -1,6 +1,7 @@
 """The options that `minimize` and `Optimizer` share, checked and turned into a search."""
 
 import dataclasses
+import functools
 from collections.abc import Iterable
 from typing import Any
 
@@ -38,6 +39,15 @@ def refuse_keywords(given: Iterable[str], valid: Iterable[str]) -> None:
         raise TypeError(str(checks.unknown("keyword", name, valid)))
 
 
+@functools.lru_cache(maxsize=16)
+def _marks(budget: int) -> Integers:
+    """The counts that the history records. Each is 2% past the last, so memory hardly grows."""
+    marks = [1]
+    while marks[-1] < budget:
+        marks.append(marks[-1] + max(marks[-1] // 50, 1))
+    return np.array(marks)
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Plan:
     algorithm: Algorithm
@@ -52,9 +62,6 @@ class Plan:
     first_members: Matrix | None = None
 
     def search(self, objective: Objective) -> Search:
-        marks = [1]  # of the history: each is 2% past the last, so memory hardly grows
-        while marks[-1] < self.budget:
-            marks.append(marks[-1] + max(marks[-1] // 50, 1))
         search = Search(
             self.algorithm,
             objective,
@@ -63,7 +70,7 @@ class Plan:
             boundary=self.boundary,
             budget=self.budget,
             seed=self.seed,
-            marks=np.array(marks),
+            marks=_marks(self.budget),
             target=np.nan if self.target is None else self.target,
             xtol=self.xtol,
             first_members=self.first_members,

@@ -54,10 +54,14 @@ def rosenbrock(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
 
 @inline
 def ackley(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
+    """The last term is at most e, so near the optimum most trials lose without their cosines."""
+    funnel = 20.0 + math.e - 20.0 * exp(-0.2 * sqrt(dot(x, x) / n))
+    if funnel - math.e > ceiling + 1e-12:  # the margin covers rounding
+        return math.inf
     cosines = splat(0.0)
     for j in range(0, n, WIDTH):
         cosines += within(cos_2pi(load(x, j)), j, n, 0.0)
-    return 20.0 + math.e - 20.0 * exp(-0.2 * sqrt(dot(x, x) / n)) - exp(total(cosines) / n)
+    return funnel - exp(total(cosines) / n)
 
 
 @inline
@@ -81,10 +85,12 @@ def rastrigin(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
 @inline
 def schwefel_2_26(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
     """With the paper's rounded constant, which leaves a minimum of 1.27e-5·N."""
-    sums = splat(0.0)
+    sums, root = splat(0.0), sqrt(magnitude(load(x, 0)))
     for j in range(0, n, WIDTH):
-        x_j = load(x, j)
-        sums = fma(x_j, sin(sqrt(magnitude(x_j))), sums)
+        angle = root
+        if j + WIDTH < n:  # roots are slow, so each is begun a turn early
+            root = sqrt(magnitude(load(x, j + WIDTH)))
+        sums = fma(load(x, j), sin(angle), sums)
     return 418.9829 * n - total(sums)
 
 

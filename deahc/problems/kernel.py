@@ -9,17 +9,20 @@ import numpy as np
 
 from deahc.compiled.arrays import Matrix, Vector
 from deahc.compiled.batch import Batch, new_batch
-from deahc.compiled.jit import address_of, inline, jit
+from deahc.compiled.jit import address_of, call, inline, jit
 from deahc.compiled.lanes import WIDTH, fma, load, padded, padded_copy, splat, store
+from deahc.compiled.rows import copy
 from deahc.compiled.stream import Stream, new_stream, normal
-from deahc.compiled.structs import Struct
+from deahc.compiled.structs import Address, Struct
 from deahc.problems import formulas
 
 _BLOCK = 4 * WIDTH  # columns of the matrix that are summed side by side
 
 
 class Landscape(Struct):
+    formula: Address  # from `_formula_over_rows`
     constants: Vector
+    points: Matrix  # what the formula takes: the batch's own, unless they are moved first
     shifted: int
     shift: Vector
     origin: Vector
@@ -28,18 +31,11 @@ class Landscape(Struct):
     bias: float
     noise: float
     stream: Stream
-    work: Matrix
+    work: Vector
 
 
 @inline
-def _move(x: Vector, n: int, landscape: Landscape) -> None:
-    """Shift x into row 0 of the work area and, if there is a matrix, rotate that into row 1."""
-    shift, origin, z = landscape.shift, landscape.origin, landscape.work[0]
-    for j in range(0, n, WIDTH):
-        store(z, j, load(x, j) - load(shift, j) + load(origin, j))
-    if not landscape.rotated:
-        return
-    matrix, turned = landscape.matrix, landscape.work[1]
+def _rotate(z: Vector, n: int, matrix: Matrix, turned: Vector) -> None:
     for j in range(0, n, _BLOCK):
         a, b, c, d = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
         for i in range(n):
@@ -53,28 +49,46 @@ def _move(x: Vector, n: int, landscape: Landscape) -> None:
 
 
 @functools.cache
-def kernel_of(name: str) -> Callable[[Batch, Landscape], None]:
-    """The kernel for one of `formulas`. Each compiles when it is first needed."""
+def _formula_over_rows(name: str) -> Callable[[Batch, Landscape], None]:
+    """Each of `formulas` compiles when it is first needed."""
     formula = getattr(formulas, name)
 
-    def kernel(batch: Batch, landscape: Landscape) -> None:
-        n, points, values, ceilings = batch.dimension, batch.points, batch.values, batch.ceilings
-        constants, bias, target = landscape.constants, landscape.bias, batch.target
+    def over_rows(batch: Batch, landscape: Landscape) -> None:
+        n, values, ceilings = batch.dimension, batch.values, batch.ceilings
+        points, constants, bias = landscape.points, landscape.constants, landscape.bias
         for i in range(batch.count):
-            x = points[i]
-            if landscape.shifted:
-                _move(x, n, landscape)
-                x = landscape.work[landscape.rotated][: len(x)]
-            value = formula(x, n, constants, ceilings[i] - bias)
-            if landscape.noise:
-                value *= 1.0 + landscape.noise * abs(normal(landscape.stream))
-            values[i] = value + bias
-            if value + bias <= target or batch.halt:
+            values[i] = formula(points[i], n, constants, ceilings[i] - bias)
+            if batch.halt:
                 batch.count = i + 1
                 return
 
-    kernel.__qualname__ = f"kernel_of_{name}"
-    return jit(kernel)
+    over_rows.__qualname__ = name
+    return jit(over_rows)
+
+
+@jit
+def kernel(batch: Batch, landscape: Landscape) -> None:
+    n, values, shift, origin = batch.dimension, batch.values, landscape.shift, landscape.origin
+    if landscape.shifted:
+        for i in range(batch.count):
+            x, z = batch.points[i], landscape.points[i]
+            for j in range(0, n, WIDTH):
+                store(z, j, load(x, j) - load(shift, j) + load(origin, j))
+            if landscape.rotated:
+                _rotate(z, n, landscape.matrix, landscape.work)
+                copy(landscape.work, z)
+            if batch.halt:
+                batch.count = i + 1
+                break
+    call(landscape.formula, batch, landscape)
+    bias, noise, target = landscape.bias, landscape.noise, batch.target
+    for i in range(batch.count):
+        if noise:
+            values[i] *= 1.0 + noise * abs(normal(landscape.stream))
+        values[i] += bias
+        if values[i] <= target:
+            batch.count = i + 1
+            return
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -89,8 +103,11 @@ class CompiledFunction:
 
     def evaluator(self, n: int, seed: Sequence[int]) -> Callable[[Matrix], Vector]:
         """A function from points, one to a row, to their values. It is for one thread."""
-        landscape, kernel = self.landscape(n, seed), kernel_of(self.formula)
-        batch_of = functools.lru_cache(1)(lambda count: new_batch(count, n))
+        landscape = self.landscape(n, seed)
+
+        @functools.lru_cache(1)
+        def batch_of(count: int) -> Batch:
+            return _joined(new_batch(count, n), landscape)
 
         def values_at(points: Matrix) -> Vector:
             batch = batch_of(len(points))
@@ -106,6 +123,7 @@ class CompiledFunction:
         if self.matrix is not None:
             matrix[:, :n] = self.matrix
         return Landscape(
+            formula=address_of(_formula_over_rows(self.formula), Batch, Landscape),
             constants=padded_copy(np.asarray(self.constants)),
             shifted=self.shift is not None,
             shift=padded_copy(np.zeros(n) if self.shift is None else self.shift),
@@ -115,8 +133,14 @@ class CompiledFunction:
             bias=self.bias,
             noise=self.noise,
             stream=new_stream([*seed, 1]) if self.noise else _silent_stream(),
-            work=padded(2, columns),
+            work=padded(columns),
         )
+
+
+def _joined(batch: Batch, landscape: Landscape) -> Batch:
+    landscape.points = padded(*batch.points.shape) if landscape.shifted else batch.points
+    batch.kernel, batch.data = address_of(kernel, Batch, Landscape), landscape.address
+    return batch
 
 
 @functools.cache
@@ -132,8 +156,7 @@ class CompiledObjective:
 
     def attach(self, batch: Batch) -> None:
         self._landscape = self._function.landscape(batch.dimension, self._seed)
-        batch.kernel = address_of(kernel_of(self._function.formula), Batch, Landscape)
-        batch.data = self._landscape.address
+        _joined(batch, self._landscape)
 
     def raise_failure(self) -> None:
         """A compiled test function cannot fail."""
