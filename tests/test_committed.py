@@ -36,7 +36,7 @@ def nbval(name, clone, code=0, spoil=lambda path: None):
     spoil(path)
     # Other plugins, and the parser that cli.py leaves out too, would add seconds to each start.
     start = "import sys, pytest; sys.modules['rfc3987_syntax'] = None; sys.exit(pytest.main())"
-    options = ["-q", "-p", "nbval.plugin", "--nbval", "--nbval-current-env"]
+    options = ["-qx", "-p", "nbval.plugin", "--nbval", "--nbval-current-env"]
     env = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
     run([sys.executable, "-c", start, *options, path.name], path.parent, code, env=env)
     return clone / "results"

@@ -10,7 +10,7 @@ import dataclasses
 from typing import ClassVar
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from deahc.algorithms import quasi_newton
 from deahc.algorithms.run import (

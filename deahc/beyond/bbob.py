@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from deahc.compiled.arrays import Matrix, Vector
 from deahc.compiled.batch import Objective, PythonObjective
@@ -58,7 +57,7 @@ def share_reached(results: Sequence[Result], field: str = "error") -> Any:
     return (errors[..., None] <= TARGETS).mean(axis=(0, -1))
 
 
-def progress_figure(runs: Runs) -> Figure:
+def progress_figure(runs: Runs) -> "figures.Figure":
     """The share of targets reached against evaluations, with a panel for each dimension."""
     dimensions = sorted({result.dimension for result in runs})
     figure, axes = figures.panels_of(len(dimensions), columns=3, height=3.2)

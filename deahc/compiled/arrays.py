@@ -40,7 +40,7 @@ ShortMatrix = Annotated[NDArray[np.int16], _Array(types.int16, 2)]
 
 # numba's own indexing is general, and makes several times as much code for LLVM to clear away.
 
-_DATA, _SHAPE, _STRIDES = 4, 5, 6  # fields of numba's ArrayModel
+_COUNT, _SIZE, _DATA, _SHAPE, _STRIDES = range(2, 7)  # fields of numba's ArrayModel
 
 
 def array_at(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
@@ -49,7 +49,7 @@ def array_at(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any])
     strides = [size] if kind.ndim == 1 else [builder.mul(shape[1], size), size]
     count = shape[0] if kind.ndim == 1 else builder.mul(*shape)
     array = context.get_constant_null(kind)
-    fields = [(2, count), (3, size), (_DATA, data)]
+    fields: list[Any] = [(_COUNT, count), (_SIZE, size), (_DATA, data)]
     fields += [([_SHAPE, k], length) for k, length in enumerate(shape)]
     for place, value in fields + [([_STRIDES, k], stride) for k, stride in enumerate(strides)]:
         array = builder.insert_value(array, value, place)

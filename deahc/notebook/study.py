@@ -10,7 +10,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from deahc import checks, notices
 from deahc.algorithms.run import Algorithm
@@ -120,7 +119,7 @@ class Study:
         write_atomically(self.out / "data/tables" / f"{self._beyond(name)}.csv", text.csv(short))
         return Listing(frame)
 
-    def figure(self, name: str, figure: Figure) -> figures.Picture:
+    def figure(self, name: str, figure: "figures.Figure") -> figures.Picture:
         return figures.save(figure, self.out / "figures" / self._beyond(name))
 
     def convergence(

@@ -7,7 +7,7 @@ import dataclasses
 import math
 from decimal import Decimal
 
-from scipy import stats
+import scipy
 
 from deahc.report.published import Printed
 
@@ -44,7 +44,7 @@ def _welch(mean: float, sd: float, trials: int, ours: Sample) -> float:
     if not unit:
         return float(mean == ours.mean)
     theirs, our = (mean / unit, sd / unit, trials), (ours.mean / unit, ours.sd / unit, ours.trials)
-    return float(stats.ttest_ind_from_stats(*theirs, *our, equal_var=False).pvalue)
+    return float(scipy.stats.ttest_ind_from_stats(*theirs, *our, equal_var=False).pvalue)
 
 
 def _by_means(paper: Printed, ours: Sample) -> Judgement:
@@ -67,7 +67,7 @@ def _counts_differ(paper: Printed, ours: Sample) -> bool:
         return False
     theirs = [paper.successes, paper.trials - paper.successes]
     table = [theirs, [ours.successes, ours.trials - ours.successes]]
-    return bool(stats.fisher_exact(table).pvalue < _LEVEL)
+    return bool(scipy.stats.fisher_exact(table).pvalue < _LEVEL)
 
 
 def judge(paper: Printed, ours: Sample) -> Judgement:

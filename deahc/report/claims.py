@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from deahc.compiled.arrays import Vector
 from deahc.report.agreement import SOLVED
@@ -30,7 +30,7 @@ def rank_test(a: Vector, b: Vector) -> tuple[float, float]:
     """Vargha and Delaney's A12, the chance that a's trial is the lower, and Mann-Whitney's p."""
     if min(a.min(), b.min()) == max(a.max(), b.max()):
         return 0.5, 1.0
-    test = stats.mannwhitneyu(b, a, method="asymptotic")
+    test = scipy.stats.mannwhitneyu(b, a, method="asymptotic")
     return float(test.statistic) / (len(a) * len(b)), float(test.pvalue)
 
 
@@ -72,7 +72,7 @@ class Comparison:
 
 def _standing(errors: Vector, evaluations: Vector, solved: Vector, budget: int) -> Vector:
     """Trials that succeeded come first, by their speed; the rest follow, by their error."""
-    return np.where(solved, evaluations, budget + stats.rankdata(errors))
+    return np.where(solved, evaluations, budget + scipy.stats.rankdata(errors))
 
 
 def compare(runs: Runs, algorithm: str, other: str, measure: str = "overall") -> Comparison:

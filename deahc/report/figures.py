@@ -1,5 +1,7 @@
 """Convergence figures: the mean error that the paper plots, with a band for the spread."""
 
+from __future__ import annotations
+
 import dataclasses
 import io
 import itertools
@@ -7,14 +9,15 @@ import string
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
 
 from deahc.files import write_atomically
 from deahc.report.results import Result, Runs
+
+if TYPE_CHECKING:  # matplotlib takes a second to import, and many commands draw nothing
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -34,6 +37,8 @@ def style(algorithm: str) -> dict[str, Any]:
 
 
 def panels_of(count: int, columns: int = 2, height: float = 2.5) -> tuple[Figure, list[Any]]:
+    from matplotlib.figure import Figure
+
     columns = min(columns, count)
     rows = -(-count // columns)
     figure = Figure(figsize=(max(4.4 * columns, 5.5), height * rows + 0.4), layout="constrained")
@@ -45,6 +50,8 @@ def panels_of(count: int, columns: int = 2, height: float = 2.5) -> tuple[Figure
 
 
 def _draw(axis: Any, results: Sequence[Result]) -> None:
+    from matplotlib.ticker import EngFormatter
+
     curves = [result.trials["curve"].astype(float) for result in results]
     positive = np.concatenate([c[(c > 0) & np.isfinite(c)] for c in curves])
     floor = max(positive.min() if len(positive) else 1e-16, _FLOOR)
@@ -99,6 +106,7 @@ def save(figure: Figure, stem: Path) -> Picture:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # in a user's name for a problem
             figure.savefig(buffer, format=kind, dpi=100, metadata=metadata)
+        figure.set_layout_engine(None)  # it is laid out now, which takes longer than drawing
         contents[kind] = buffer.getvalue()
         write_atomically(stem.with_suffix(f".{kind}"), contents[kind])
     return Picture(stem.name, contents["png"])

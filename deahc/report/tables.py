@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
-from scipy import stats
+import scipy
 
 from deahc.report.agreement import NO_VERDICT, QUOTED, Judgement, judge
 from deahc.report.published import COUNTS_EVALUATIONS, Printed, published
@@ -91,7 +91,7 @@ def _student(a: Any, b: Any, prefix: str) -> float:
     numbers = [float(row[prefix + k]) for row in (a, b) for k in ("mean", "sd", "trials")]
     if not all(map(math.isfinite, numbers)) or not numbers[1] + numbers[4]:
         return math.nan
-    return float(f"{stats.ttest_ind_from_stats(*numbers).pvalue:.2g}")
+    return float(f"{scipy.stats.ttest_ind_from_stats(*numbers).pvalue:.2g}")
 
 
 def t_tests(table: pd.DataFrame, algorithm: str, level: float) -> pd.DataFrame:
