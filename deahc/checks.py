@@ -10,6 +10,18 @@ MAX_POPULATION = 100_000
 MAX_COORDINATES = 50_000_000  # dimension × population
 MAX_EVALUATIONS = 10**15
 MAX_WORKERS = 1024
+# What others call the things that the paper abbreviates.
+_OTHER_NAMES = {
+    "jde": "DESP",
+    "sphere": "sph",
+    "rosenbrock": "ros",
+    "ackley": "ack",
+    "griewank": "grw",
+    "rastrigin": "ras",
+    "schwefel": "sch",
+    "salomon": "sal",
+    "whitley": "wht",
+}
 
 
 def one_of(what: str, value: object, valid: Iterable[str]) -> str:
@@ -25,6 +37,8 @@ def unknown(what: str, value: object, valid: Iterable[str]) -> ValueError:
     """The error for a name that is not among the `valid` ones."""
     names = list(valid)
     near = difflib.get_close_matches(str(value), names, n=1, cutoff=0.7)
+    meant = _OTHER_NAMES.get(str(value).strip().lower())
+    near = [meant] if meant in names else near
     hint = f" (did you mean {near[0]!r}?)" if near else ""
     return ValueError(f"unknown {what} {value!r}{hint}; valid: {', '.join(names)}")
 

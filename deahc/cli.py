@@ -61,10 +61,10 @@ def _parser() -> argparse.ArgumentParser:
 def _reproduce(arguments: argparse.Namespace) -> int:
     # nbformat's validator loads this optional parser of IRIs, which takes seconds and is not used.
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
-    from deahc.notebook import execution, parameters
-    from deahc.report import page, score
+    from deahc.notebook import execution, index, parameters
+    from deahc.report import claims, page, score
 
-    known = execution.notebooks()
+    known = index.notebooks()
     names = [checks.one_of("section", name, known) for name in arguments.sections]
     names = list(dict.fromkeys(names or score.SECTIONS))
     pairs = [pair for path in arguments.files for pair in parameters.read_file(path).items()]
@@ -73,7 +73,7 @@ def _reproduce(arguments: argparse.Namespace) -> int:
     given: dict[str, Any] = {name.lower(): value for name, value in pairs}
     chosen = parameters.convert({"out": given.get("out")})["out"]
     out = Path(chosen or "results").expanduser().resolve()
-    shares = execution.share_out(names, given | {"out": str(out)})
+    shares = index.share_out(names, given | {"out": str(out)})
     out.mkdir(parents=True, exist_ok=True)
 
     for name in names:
@@ -81,7 +81,9 @@ def _reproduce(arguments: argparse.Namespace) -> int:
         report = page.write_report(out)
     if sections := [name for name in names if name in score.SECTIONS]:
         print(score.cell_score(score.read_tables(out, sections)))
-        print(score.claim_score(score.read_claims(out, sections).outcome))
+        changed = {key for name in sections for key in shares[name]} - set(parameters.PLUMBING)
+        outcomes = score.claim_score(score.read_claims(out, sections).outcome)
+        print(f"{outcomes} {claims.caveat(sorted(changed))}".strip())
     computed, reused = score.count_runs(out, names)
     print(f"Computed {computed:,} runs and reused {reused:,}.")
     print(f"Open {report}; data/tables, figures and notebooks are beside it.")

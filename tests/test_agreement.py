@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 from deahc.report.agreement import Sample, judge, nearest_in_rounding
-from deahc.report.claims import assess, holm, rank_test
+from deahc.report.claims import assess
+from deahc.report.comparisons import holm, rank_test
 from deahc.report.published import NUMERALS, Printed, published
 from deahc.report.score import claim_score
 

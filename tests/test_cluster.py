@@ -2,12 +2,15 @@
 
 import contextlib
 import re
+import runpy
 import socket
 import subprocess
 import sys
 
 import pytest
 from support import DEAHC, SMALL, copy_of_package, edit, run, stored, until
+
+from deahc.experiments.verify import verify
 
 pytest.importorskip("distributed")
 DASK = [sys.executable, "-m", "dask"]
@@ -50,25 +53,16 @@ def address(tmp_path):
 
 def test_the_same_bits_with_no_shared_disk_and_a_worker_lost_on_the_way(address, tmp_path):
     (tmp_path / "mine.py").write_text(MINE)
-    command = [
-        *DEAHC,
-        "reproduce",
-        "V-C",
-        "-p",
-        "functions",
-        "F4, mine:problem",
-        "-p",
-        "trials",
-        "6",
-    ]
-    command += ["-p", "budget_scale", "0.05"]
+    command = [*DEAHC, "reproduce", "V-C", "-p", "functions", "F4, mine:problem"]
+    command += ["-p", "trials", "6", "-p", "budget_scale", "0.02"]
     with worker(tmp_path / "a", address) as doomed, worker(tmp_path / "b", address):
         (tmp_path / "a" / "doomed").touch()
         run([*command, "--scheduler", address, "--out", "far"], tmp_path)
         assert doomed.wait(10) == 1
-    run([*command, "--out", "near"], tmp_path)
-    assert len(stored(tmp_path / "far")) == 4
-    assert stored(tmp_path / "far") == stored(tmp_path / "near")
+    paths = list(tmp_path.glob("far/data/runs/*.npz"))
+    mine = runpy.run_path(tmp_path / "mine.py")["problem"]
+    here = verify(paths, everything=True, workers=1, others=lambda _: mine)
+    assert (here.cells, here.trials, here.failures) == (4, 24, [])
 
 
 def test_a_worker_with_other_code_is_refused(address, tmp_path):

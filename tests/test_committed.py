@@ -10,7 +10,7 @@ from support import ROOT, edit, run
 
 from deahc.beyond import bbob
 from deahc.experiments.verify import verify
-from deahc.notebook.execution import defaults_of, notebooks
+from deahc.notebook.index import defaults_of, notebooks
 from deahc.report.score import cell_score, claim_score, read_claims, read_tables
 
 # The benchmark's outputs are timings. It runs small in test_reproduce.py.

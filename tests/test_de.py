@@ -34,6 +34,16 @@ def test_mutants_by_hand(strategy, mutant):
     assert run.batch.points[0, 0] == mutant
 
 
+def test_a_mutation_added_as_the_docs_say_finds_the_best_member(monkeypatch):
+    monkeypatch.setitem(de.MUTATIONS, "randtobest1", (de.J, de.BEST, de.J, de.K, de.L))
+    monkeypatch.setattr(de, "STRATEGIES", ("randtobest1bin",))
+    algorithm = DifferentialEvolution(strategy="randtobest1bin", mutation=0.5)
+    run, state = started(algorithm, POWERS[::-1])
+    state.donors[:, 1] = [0, 1, 2, 3, 4]
+    de.reproduce(run, state, 1, 1)
+    assert run.batch.points[0, 0] == 1000 + 0.5 * (1 - 1000) + 0.5 * (100 - 10)
+
+
 @pytest.mark.parametrize(("strategy", "size"), [("rand1bin", 5), ("rand2bin", 6), ("best1bin", 11)])
 def test_donors_are_distinct_and_every_choice_is_as_likely(strategy, size):
     run, state = started(DifferentialEvolution(strategy=strategy), np.zeros((size, 1)))

@@ -94,6 +94,7 @@ def test_bad_bounds_name_the_variable(pair):
         ({"bounds": [(0.2, 0.8)], "integrality": [True]}, "no integer"),
         ({"workers": 0}, "workers"),
         ({"rng": -1}, "rng must be"),
+        ({"strategy": "currenttobest1bin"}, "SciPy's strategy"),
         ({"maxiter": 5}, "use max_evals"),
         ({"popsize": 5}, "use population_size"),
         ({"tol": 1}, "use xtol"),

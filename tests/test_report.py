@@ -60,6 +60,14 @@ def result_with(algorithm, errors, reached_at):
     return Result(algorithm, cell, trials)
 
 
+@pytest.mark.parametrize("numeral", ["I", "II"])
+def test_a_built_in_function_that_the_table_lacks_gets_a_row(tmp_path, numeral):
+    current = study(tmp_path, trials=2, budget_scale=0.01)
+    runs = current.run(["sch12"], {"DE": METHODS["DE"]}, boundary="none")
+    rows = current.table(numeral, runs).frame
+    assert rows[["problem", "verdict"]].to_numpy().tolist() == [["sch12", "no verdict"]]
+
+
 def test_failed_trials_count_with_all_their_evaluations():
     sample = result_with("DE", [0, 0, 5], [100, 400, 0]).sample("evaluations")
     assert (sample.mean, sample.successes) == (500, 2)

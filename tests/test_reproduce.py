@@ -9,7 +9,7 @@ import psutil
 import pytest
 from support import DEAHC, ROOT, SMALL, loud, run, stored, table, until
 
-from deahc.notebook.execution import notebooks
+from deahc.notebook.index import notebooks
 
 V_C = notebooks()["V-C"]
 PAPERMILL = [sys.executable, "-m", "papermill", V_C, "rerun.ipynb"]
@@ -40,7 +40,10 @@ def test_the_whole_paper_small_with_a_function_of_ones_own(tmp_path):
         assert cells[cells.problem == "my valley"].paper_mean.isna().all()
         assert (out / f"data/tables/table_{number:02}.tex").exists()
     assert len(list(out.glob("figures/fig_[456].p*"))) == len(list(out.glob("notebooks/*"))) == 6
-    assert "my valley" in (out / "report.html").read_text("utf-8")
+    assert "your parameters (budget_scale, dimensions, functions, trials)" in done.stdout
+    page = (out / "report.html").read_text("utf-8")
+    assert "my valley" in page
+    assert "your parameters (budget_scale, functions, trials)" in page
     assert "0 failed" in run([*DEAHC, "verify", "--out", out]).stdout
 
 

@@ -130,10 +130,11 @@ def reproduce(run: Run, de: Evolution, first: int, count: int) -> None:
     """Put the trials of `count` members, from `first` on, into the batch."""
     x, trials, lower, upper = run.members, run.batch.points, run.lower, run.upper
     donors, terms, genes, factors = de.donors, de.terms, de.genes, de.control.F
-    if terms[0] == BEST:
-        best = index_of_least(run.values, run.size)
-        for i in range(first, first + count):
-            donors[BEST][i] = best
+    for k in range(len(terms)):
+        if terms[k] == BEST and terms[0] != I:  # with I first, `choose_donors` has drawn an elite
+            best = index_of_least(run.values, run.size)
+            for i in range(first, first + count):
+                donors[BEST][i] = best
     base, a, b, has_second = donors[terms[0]], donors[terms[1]], donors[terms[2]], len(terms) > 3
     c, d = donors[terms[len(terms) - 2]], donors[terms[len(terms) - 1]]
     for i in range(first, first + count):
@@ -181,6 +182,10 @@ class DifferentialEvolution(Algorithm):
     updating: str = "deferred"
 
     def __post_init__(self) -> None:
+        name = str(self.strategy).lower()
+        if name not in STRATEGIES and name.startswith(("randtobest", "currenttobest")):
+            valid = ", ".join(STRATEGIES)
+            raise ValueError(f"SciPy's strategy {self.strategy!r} is not supported; valid: {valid}")
         f: Any = self.mutation
         if isinstance(f, tuple | list | np.ndarray) and np.shape(f) == (2,):
             f = tuple(sorted(checks.real("mutation (F)", end, 0, 2) for end in f))

@@ -2,11 +2,15 @@
 speed drifts, and the median over the repeats is kept."""
 
 import os
+import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
+import tracemalloc
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -128,6 +132,33 @@ def through_the_store(problem: Problem, trials: int, budget: int, workers: int) 
         return trials * budget
 
     return job
+
+
+def side_by_side(jobs: list[Job], workers: int) -> Job:
+    def job() -> int:
+        with ThreadPoolExecutor(workers) as threads:
+            return sum(threads.map(lambda one: one(), jobs))
+
+    return job
+
+
+def peak_kilobytes(job: Job) -> float:
+    """The most that Python and NumPy hold during a job. Compiled code allocates nothing."""
+    tracemalloc.start()
+    try:
+        job()
+        return tracemalloc.get_traced_memory()[1] / 1000
+    finally:
+        tracemalloc.stop()
+
+
+def seconds_to_stop(fun: Any, box: Any, population: int) -> float:
+    """From a Ctrl-C, sent one second into a search of a minute, to `minimize`'s return."""
+    ours(fun, box, 1, population=population)()  # compiles
+    began = time.perf_counter()
+    threading.Timer(1, signal.raise_signal, [signal.SIGINT]).start()
+    deahc.minimize(fun, box, method="DE", population_size=population, max_evals=1e12, max_time=60)
+    return time.perf_counter() - began - 1
 
 
 def start_up(method: str, *, cold: bool) -> float:

@@ -72,13 +72,17 @@ class OwnProblem:
     def at(self, dimension: int) -> Problem:
         """The problem at `dimension`, or at its own if it has only one."""
         problem = self._thing
+        wanted = (
+            f"{self.reference} must be a deahc.Problem(name, function, bounds), or a function "
+            "that takes a dimension and returns one"
+        )
         if callable(problem) and not isinstance(problem, Problem):
-            with contextlib.suppress(TypeError, IndexError):  # it was not made to take a dimension
+            try:
                 problem = problem(dimension)
+            except Exception as error:
+                cause = f"{type(error).__name__}: {error}"
+                raise ValueError(f"{wanted}, but given {dimension} it raised {cause}") from error
         if not isinstance(problem, Problem):
-            raise ValueError(
-                f"{self.reference} must be a deahc.Problem, or a function that takes a dimension "
-                f"and returns one, but it gave {problem!r}"
-            )
+            raise ValueError(f"{wanted}, but it gave {problem!r}")
         fields = {field.name: vars(problem)[field.name] for field in dataclasses.fields(Problem)}
         return Sourced(**fields, source=self._source)

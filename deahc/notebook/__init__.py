@@ -7,7 +7,7 @@ parameters and what `deahc` itself exports.
 from deahc.algorithms.methods import METHODS
 from deahc.notebook.study import Study
 from deahc.problems.catalogue import CLASSIC, SUITE
-from deahc.report.claims import compare
+from deahc.report.comparisons import compare
 from deahc.report.results import Runs
 
 __all__ = ["CLASSIC", "METHODS", "SUITE", "Runs", "Study", "compare"]

@@ -1,6 +1,5 @@
 """Running the notebooks through papermill, in this interpreter's environment."""
 
-import ast
 import contextlib
 import json
 import logging
@@ -17,39 +16,11 @@ import nbformat
 import papermill
 from jupyter_client.manager import AsyncKernelManager
 
-from deahc import checks, locations, notices
-from deahc.experiments import cluster
+from deahc import locations, notices
 from deahc.files import write_atomically
-from deahc.notebook import parameters
-from deahc.notebook.settings import Settings
+from deahc.notebook.index import notebooks
 
 _KERNEL = "deahc-reproduce"
-
-
-def notebooks() -> dict[str, Path]:
-    """Each notebook by its name, such as "V-C" or "readings"; the paper's come first."""
-    folder = locations.shipped("notebooks")
-    paths = [*sorted(folder.glob("V-*.ipynb")), *sorted(folder.glob("beyond/*.ipynb"))]
-    return {path.stem.partition("_")[0]: path for path in paths}
-
-
-def defaults_of(path: Path) -> dict[str, Any]:
-    cells = nbformat.read(path, as_version=4).cells
-    source = next(cell.source for cell in cells if "parameters" in cell.metadata.get("tags", []))
-    lines: list[Any] = ast.parse(source).body
-    return {line.targets[0].id: ast.literal_eval(line.value) for line in lines}
-
-
-def share_out(names: list[str], given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """The parameters that each of these notebooks takes, once all are known to be workable."""
-    defaults = {name: defaults_of(notebooks()[name]) for name in names}
-    valid = list(dict.fromkeys(key for some in defaults.values() for key in some))
-    values = parameters.convert({checks.one_of("parameter", k, valid): v for k, v in given.items()})
-    shares = {n: {k: v for k, v in values.items() if k in defaults[n]} for n in names}
-    for name, share in shares.items():
-        Settings(defaults[name] | share, set(share))
-    cluster.check(values.get("scheduler"))
-    return shares
 
 
 @contextlib.contextmanager

@@ -150,6 +150,10 @@ def read_file(path: Path) -> dict[str, Any]:
     text = functools.reduce(lambda t, space: t.replace(space, " "), "\t\xa0", _decode(path))
     try:
         root = yaml.compose(text.rstrip("\x1a"), yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        where = f", line {error.problem_mark.line + 1}," if error.problem_mark else ""
+        cause = ", ".join(filter(None, (error.context, error.problem)))
+        raise ValueError(f"{path}{where} is not valid YAML: {cause}") from None
     except yaml.YAMLError as error:
         raise ValueError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
     if not isinstance(root, yaml.MappingNode):

@@ -23,7 +23,7 @@ from deahc.notebook.settings import Settings
 from deahc.problems.problem import Problem
 from deahc.processes import available_cores
 from deahc.report import figures, text
-from deahc.report.claims import Claim, assess
+from deahc.report.claims import Claim, assess, caveat
 from deahc.report.layout import Listing, Table
 from deahc.report.published import file_stem
 from deahc.report.results import Result, Runs
@@ -64,6 +64,7 @@ class Study:
         )
         self._tables: dict[str, Table] = {}
         self._claims: dict[str, Claim] = {}
+        self._caveat = caveat(sorted(injected - set(PLUMBING)))
         self._began = time.monotonic()
 
     def among(self, functions: Iterable[str | Problem], *, own: bool = True) -> list[str | Problem]:
@@ -129,7 +130,9 @@ class Study:
 
     def claim(self, claim: str, cases: Any, numbers: object = "") -> Claim:
         """Record whether a claim is true in its cases, which map a name to a truth."""
-        self._claims[claim] = assess(claim, cases, numbers)
+        assessed = assess(claim, cases, numbers)
+        evidence = f"{assessed.evidence} {self._caveat}".strip()
+        self._claims[claim] = dataclasses.replace(assessed, evidence=evidence)
         return self._claims[claim]
 
     def finish(self) -> None:
@@ -153,6 +156,6 @@ class Study:
         if self._tables:
             print(cell_score(self._tables.values()))
         if claims:
-            print(claim_score(claim["outcome"] for claim in claims))
+            print(f"{claim_score(claim['outcome'] for claim in claims)} {self._caveat}".strip())
         counts = f"computed {computed:,} runs, reused {reused:,}"
         notices.send(text=f"{self.name}: {counts}, in {record['seconds']:.0f} s. Files: {self.out}")

@@ -60,7 +60,7 @@ def minimize(
         "auto", which needs no tuning; "L-SHADE"; one of the paper's, such as "DE" or "DEahcSPX",
         with the paper's settings; or a `deahc.DifferentialEvolution`.
     max_evals
-        The budget, polishing included, which is never passed. The default is 10,000·N.
+        The budget, polishing included, which is never exceeded. The default is 10,000·N.
     target, max_time
         Stop at the first value at or below `target`, or after `max_time` seconds.
     xtol

@@ -31,7 +31,7 @@ def as_box(bounds: Any) -> Matrix:
         raise ValueError(f"bounds must be one (low, high) pair for each variable, not {bounds!r}")
     checks.whole("the number of variables", len(box), 1, checks.MAX_DIMENSION)
     for wrong, fault in [
-        (~np.isfinite(box).all(axis=1), "must be finite"),
+        (~np.isfinite(box).all(axis=1), "must be finite (neither None nor inf)"),
         (abs(box).max(axis=1) > LARGEST_BOUND, f"must lie within ±{LARGEST_BOUND:g}"),
         (box[:, 0] > box[:, 1], "are reversed"),
     ]:

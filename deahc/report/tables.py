@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import scipy
 
+from deahc.problems.catalogue import SUITE
 from deahc.report.agreement import NO_VERDICT, QUOTED, Judgement, judge
 from deahc.report.published import COUNTS_EVALUATIONS, Printed, published
 from deahc.report.results import Result, Runs
@@ -35,8 +36,9 @@ def _pairs(numeral: str, runs: Runs) -> Iterator[tuple[Printed | None, Result | 
         if result or (cell.is_quoted and cell.problem in problems):
             matched.add(result)
             yield cell, result
-    unlisted = problems - {cell.problem for cell in cells}
-    if numeral in COUNTS_EVALUATIONS:  # with other settings, other functions may be solved
+    unlisted = set()
+    if numeral in COUNTS_EVALUATIONS:  # these list only what was solved with the paper's settings
+        unlisted = problems.intersection(SUITE) - {cell.problem for cell in cells}
         printed = {(cell.algorithm, cell.dimension, cell.population) for cell in cells}
         for r in runs:
             is_other = r.departures or (r.algorithm, r.dimension, r.population) not in printed

@@ -1,0 +1,122 @@
+"""One algorithm against another: rank tests, effect sizes, and a correction for many cases."""
+
+import dataclasses
+import math
+import sys
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from deahc.compiled.arrays import Vector
+from deahc.report.agreement import SOLVED
+from deahc.report.published import published
+from deahc.report.results import Runs
+
+LEVEL = 0.05
+_COLUMNS = ["problem", "dimension", "population", "mean", "other_mean", "ratio", "a12", "p"]
+
+
+def holm(p: Vector) -> Vector:
+    """p-values adjusted by Holm's step-down method."""
+    order, adjusted = np.argsort(p, kind="stable"), np.empty(len(p))
+    adjusted[order] = np.minimum(np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)), 1)
+    return adjusted
+
+
+def rank_test(a: Vector, b: Vector) -> tuple[float, float]:
+    """Vargha and Delaney's A12, the chance that a's trial is the lower, and Mann-Whitney's p."""
+    if min(a.min(), b.min()) == max(a.max(), b.max()):
+        return 0.5, 1.0
+    test = scipy.stats.mannwhitneyu(b, a, method="asymptotic")
+    return float(test.statistic) / (len(a) * len(b)), float(test.pvalue)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Comparison:
+    """One algorithm against another, with a row for each case. `p` is adjusted by Holm's method
+    over the cases that were compared together."""
+
+    frame: pd.DataFrame
+
+    def only(self, *problems: str) -> "Comparison":
+        return Comparison(self.frame[self.frame.problem.isin(problems)])
+
+    @property
+    def better(self) -> "pd.Series[bool]":
+        return (self.frame.p < LEVEL) & (self.frame.a12 > 0.5)
+
+    @property
+    def worse(self) -> "pd.Series[bool]":
+        return (self.frame.p < LEVEL) & (self.frame.a12 < 0.5)
+
+    @property
+    def tie(self) -> "pd.Series[bool]":
+        return self.frame.p >= LEVEL
+
+    @property
+    def lower_mean(self) -> "pd.Series[bool]":
+        return self.frame["mean"] < self.frame.other_mean
+
+    @property
+    def ratio(self) -> float:
+        """The median, over the cases, of the first algorithm's mean over the other's."""
+        return float(self.frame.ratio.median()) if len(self.frame) else math.nan
+
+    def __repr__(self) -> str:
+        counts = f"better in {self.better.sum()}, worse in {self.worse.sum()}"
+        return f"{counts}, no difference in {self.tie.sum()}; median ratio {self.ratio:.2g}"
+
+
+def _standing(errors: Vector, evaluations: Vector, solved: Vector, budget: int) -> Vector:
+    """Trials that succeeded come first, by their speed; the rest follow, by their error."""
+    return np.where(solved, evaluations, budget + scipy.stats.rankdata(errors))
+
+
+def compare(runs: Runs, algorithm: str, other: str, measure: str = "overall") -> Comparison:
+    """Compare by "error" (to the nearest 1e-8), by "evaluations" (where either ever succeeded),
+    or "overall", which ranks successes by their speed and then failures by their error."""
+    rows, mine = {}, runs.where(algorithm=algorithm)
+    for a in mine:
+        rivals = runs.where(algorithm=other, problem=a.problem, dimension=a.dimension)
+        for b in rivals.where(population=a.population) if len(rivals) > 1 else rivals:
+            if measure == "evaluations" and not a.successes + b.successes:
+                continue
+            is_exact = a.cell.problem.accuracy < SOLVED  # as in Table XI
+            errors = np.r_[a.measured("error"), b.measured("error")]
+            errors = np.maximum(errors, sys.float_info.min if is_exact else SOLVED)
+            counts = np.r_[a.measured("evaluations"), b.measured("evaluations")]
+            solved, split = np.r_[a.trials["reached_at"], b.trials["reached_at"]], len(a.trials)
+            steps = errors if is_exact else np.rint(errors / SOLVED)
+            standing = _standing(steps, counts, solved, a.cell.budget)
+            ranked = {"error": steps, "evaluations": np.where(solved, counts, np.inf)}
+            order = ranked.get(measure, standing)
+            is_count = measure == "evaluations" or (measure == "overall" and solved.all())
+            means = [part.mean() for part in np.split(counts if is_count else errors, [split])]
+            label = a.problem
+            if len(mine.where(problem=a.problem)) > 1:
+                label += f" (N = {a.dimension}, P = {a.population})"
+            with np.errstate(all="ignore"):
+                numbers = (*means, means[0] / means[1], *rank_test(order[:split], order[split:]))
+            rows[label] = (a.problem, a.dimension, a.population, *numbers)
+    frame = pd.DataFrame(list(rows.values()), list(rows), _COLUMNS)
+    return Comparison(frame.assign(p=holm(frame.p.to_numpy(float))))
+
+
+def effect_sizes(comparisons: dict[str, Comparison]) -> pd.DataFrame:
+    """A column of A12 for each comparison, starred where it is significant, with a tally below."""
+    columns = {}
+    for name, c in comparisons.items():
+        entries = {k: f"{row.a12:.2f}" + "*" * (row.p < LEVEL) for k, row in c.frame.iterrows()}
+        columns[name] = entries | {"better : worse": f"{c.better.sum()} : {c.worse.sum()}"}
+    return pd.DataFrame(columns).reset_index(names="problem")
+
+
+def beats_quoted(numeral: str, runs: Runs) -> dict[str, bool]:
+    """For each run, whether its mean is better than the one that the table quotes from a rival."""
+    wins = {}
+    for cell in published(numeral):
+        for result in runs.where(problem=cell.problem) if cell.is_quoted and cell.mean else []:
+            ours, theirs = result.sample(cell.measure).mean, float(cell.mean)
+            wins[cell.problem] = ours > theirs if result.is_maximised else ours < theirs
+    return wins
