@@ -93,11 +93,19 @@ class CMAES(Peer):
 
 @dataclasses.dataclass(frozen=True)
 class SciPyDefault(Peer):
-    """`scipy.optimize.differential_evolution` with every setting at its default."""
+    """`scipy.optimize.differential_evolution` with every setting at its default.
+
+    It stops, and polishes, when the values' spread is small beside their mean. So it matters what
+    `offset` is added to them.
+    """
+
+    offset: float = 0.0
 
     def search(self, run: Run, somewhere: Vector, seed: int, restarts: int) -> None:
         box = np.column_stack([run.start_lower, run.start_upper])[: run.dimension]
-        scipy.optimize.differential_evolution(lambda x: _values(run, x[None])[0], box, rng=seed)
+        scipy.optimize.differential_evolution(
+            lambda x: _values(run, x[None])[0] + self.offset, box, rng=seed
+        )
 
 
 class PygmoFunction:
