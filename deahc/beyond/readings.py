@@ -29,7 +29,6 @@ class Block:
     boundary: str
     dimension: int | None = None  # these two pick a block out of Tables III and IV
     population: int | None = None
-    without: tuple[str, ...] = ()  # functions that are left out to save time
 
     @property
     def name(self) -> str:
@@ -43,7 +42,6 @@ class Block:
             if cell.algorithm.startswith("DE")
             and self.dimension in (None, cell.dimension)
             and self.population in (None, cell.population)
-            and cell.problem not in self.without
         ]
 
 
