@@ -69,5 +69,7 @@ def progress_figure(runs: Runs) -> "figures.Figure":
             )
         axis.set(title=f"N = {n}", xlabel="Evaluations", ylabel="Share of targets", ylim=(0, 1))
     lines = {line.get_label(): line for axis in axes for line in axis.lines}
-    figure.legend(handles=lines.values(), loc="outside upper center", ncols=7, frameon=False)
+    figure.legend(
+        handles=lines.values(), loc="outside upper center", ncols=len(lines), frameon=False
+    )
     return figure
