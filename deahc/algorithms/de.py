@@ -20,8 +20,8 @@ from deahc.algorithms.control import (
 from deahc.algorithms.local_search import Climb, LocalSearch
 from deahc.algorithms.run import Algorithm, Run, evaluate, set_member, take_steps
 from deahc.compiled.arrays import IntegerMatrix, Integers, ShortMatrix
-from deahc.compiled.jit import call, jit
-from deahc.compiled.lanes import WIDTH, lane_numbers, load, padded, splat, store, union, where
+from deahc.compiled.jit import call, inline, jit
+from deahc.compiled.lanes import WIDTH, bits, lane_numbers, load, padded, splat, store, union, where
 from deahc.compiled.rows import index_of_least, rank
 from deahc.compiled.stream import as_below, below, fill_words, uniform, word_lanes
 from deahc.compiled.structs import Address, Struct
@@ -55,6 +55,24 @@ class Evolution(Struct):
     order: Integers
 
 
+@inline
+def _independent_trials(run: Run, de: Evolution, first: int) -> int:
+    """How many members, from `first` on, have no donor among those before them. Their trials are
+    the same whether they are made together or in turn, and together is quicker."""
+    if de.terms[0] != J or de.control.kind == LSHADE or not run.batch.data:
+        return 1  # any win may move the best or the archive; a caller in Python expects one point
+    for start in range(first, run.size, WIDTH):
+        found = 0  # a bit for each of eight members that has such a donor
+        for k in range(J, len(de.donors)):
+            donor = load(de.donors[k], start)
+            is_earlier = (donor >= first) & (donor < lane_numbers() + start)
+            found |= union(where(is_earlier, 1 << lane_numbers(), 0))
+        if found:
+            lane = (bits(float(found & -found)) >> 52) - 1023  # the lowest set bit's place
+            return min(start + lane, run.size) - first
+    return run.size - first
+
+
 @jit
 def generation(run: Run, de: Evolution) -> None:
     """Steps 3-8 of Fig. 2(b); without the local search, steps 3-6 of Fig. 1."""
@@ -63,13 +81,15 @@ def generation(run: Run, de: Evolution) -> None:
     draw_parameters(run, de.control)
     choose_donors(run, de)
     choose_genes(run, de)
-    at_once, ceilings, values = 1 if de.immediate else run.size, run.batch.ceilings, run.values
-    for first in range(0, run.size, at_once):
-        reproduce(run, de, first, at_once)
-        for row in range(at_once):
+    first, ceilings, values = 0, run.batch.ceilings, run.values
+    while first < run.size:
+        count = _independent_trials(run, de, first) if de.immediate else run.size
+        reproduce(run, de, first, count)
+        for row in range(count):
             ceilings[row] = values[first + row]
-        evaluate(run, at_once)
-        select(run, de, first, at_once)
+        evaluate(run, count)
+        select(run, de, first, count)
+        first += count
     if de.control.kind == LSHADE:
         learn_and_shrink(run, de.control)
 

@@ -33,6 +33,12 @@ def within(terms: Lanes, j: int, n: int, otherwise: float) -> Lanes:
 
 
 @inline
+def _is_above(floor: float, ceiling: float) -> bool:
+    """Whether a value that is at least `floor` is above the ceiling, however it is rounded."""
+    return floor > ceiling * (1.0 + 1e-9) + 1e-6
+
+
+@inline
 def sphere(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
     return dot(x, x)
 
@@ -67,10 +73,12 @@ def ackley(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
 @inline
 def griewank(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
     """The constants are 1/(2π√i)."""
-    cosines = splat(1.0)
+    bowl, cosines = dot(x, x) / 4000.0, splat(1.0)
+    if _is_above(bowl, ceiling):
+        return math.inf
     for j in range(0, n, WIDTH):
         cosines *= cos_2pi(load(x, j) * load(constants, j))
-    return dot(x, x) / 4000.0 - product(cosines) + 1.0
+    return bowl - product(cosines) + 1.0
 
 
 @inline
@@ -126,7 +134,7 @@ def _whitley_floor(x: Vector, n: int) -> float:
 @inline
 def whitley(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
     """Most trials lose to their parent on the floor alone, which saves N² cosines."""
-    if _whitley_floor(x, n) > ceiling * (1.0 + 1e-9) + 1e-6:  # the margin covers rounding
+    if _is_above(_whitley_floor(x, n), ceiling):
         return math.inf
     result = 0.0
     for j in range(0, n, WIDTH):
@@ -152,22 +160,26 @@ def _penalty(x: Vector, n: int, a: float) -> float:
 @inline
 def penalised_1(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
     """Written in d = y - 1 = (x + 1)/4, for which sin²(πy) = sin²(πd)."""
-    sums = splat(0.0)
+    penalty, sums = _penalty(x, n, 10.0), splat(0.0)
+    if _is_above(penalty, ceiling):
+        return math.inf
     for j in range(0, n - 1, WIDTH):
         d, d_next = 0.25 * (load(x, j) + 1.0), 0.25 * (load(x, j + 1) + 1.0)
         sums += within(d * d * fma(10.0, sin2_pi(d_next), 1.0), j, n - 1, 0.0)
     first, last = 0.25 * (x[0] + 1.0), 0.25 * (x[n - 1] + 1.0)
-    return math.pi / n * (10.0 * sin2_pi(first) + total(sums) + last * last) + _penalty(x, n, 10.0)
+    return math.pi / n * (10.0 * sin2_pi(first) + total(sums) + last * last) + penalty
 
 
 @inline
 def penalised_2(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
-    sums = splat(0.0)
+    penalty, sums = _penalty(x, n, 5.0), splat(0.0)
+    if _is_above(penalty, ceiling):
+        return math.inf
     for j in range(0, n - 1, WIDTH):
         d = load(x, j) - 1.0
         sums += within(d * d * (1.0 + sin2_pi(3.0 * load(x, j + 1))), j, n - 1, 0.0)
     last = (x[n - 1] - 1.0) * (x[n - 1] - 1.0) * (1.0 + sin2_pi(2.0 * x[n - 1]))
-    return 0.1 * (sin2_pi(3.0 * x[0]) + total(sums) + last) + _penalty(x, n, 5.0)
+    return 0.1 * (sin2_pi(3.0 * x[0]) + total(sums) + last) + penalty
 
 
 @inline
