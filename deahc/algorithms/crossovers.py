@@ -73,12 +73,9 @@ def _remove_span(v: Vector, basis: Matrix, rank: int) -> None:
 
 
 @jit
-def undx(run: Run, family: Family) -> None:
-    """Unimodal normal distribution crossover with m + 2 parents: children spread along the
-    first m + 1, and across them by the last one's distance D from their span.
-
-    The deviations are Ono's for three parents, and Deb, Anand and Joshi's for more.
-    """
+def _unimodal_normal(run: Run, family: Family, directions: int, sigma_eta: float) -> None:
+    """With m + 2 parents, children spread along the first `directions` of them, and across the
+    span of the first m + 1 by `sigma_eta` times the last one's distance from it."""
     x, g, basis, n = family.parents, family.centre, family.work, run.dimension
     m = len(x) - 2
     _find_centre(family, m + 1)
@@ -95,9 +92,6 @@ def undx(run: Run, family: Family) -> None:
     add_multiple(x[m + 1], -1.0, g, d)
     _remove_span(d, basis, rank)
     distance = math.sqrt(dot(d, d))
-    directions, sigma_eta = 1, 0.35 / math.sqrt(n)
-    if m > 1:
-        directions, sigma_eta = m + 1, 0.35 / math.sqrt(max(n - m - 4, 1))
     for row in range(family.count):
         child = run.batch.points[row]
         fill_normal(run.stream, child, n, sigma_eta * distance)
@@ -106,6 +100,23 @@ def undx(run: Run, family: Family) -> None:
             add_multiple(x[i], -1.0, g, d)
             add_multiple(child, normal(run.stream) / math.sqrt(m), d, child)
         add_multiple(child, 1.0, g, child)
+
+
+@jit
+def undx(run: Run, family: Family) -> None:
+    """Unimodal normal distribution crossover: Ono's for three parents, and Deb, Anand and
+    Joshi's for more."""
+    m, n = len(family.parents) - 2, run.dimension
+    directions, freedom = (m + 1, max(n - m - 4, 1)) if m > 1 else (1, n)
+    _unimodal_normal(run, family, directions, 0.35 / math.sqrt(freedom))
+
+
+@jit
+def undx_m(run: Run, family: Family) -> None:
+    """Kita's form of it for m + 2 parents."""
+    m = len(family.parents) - 2
+    share = 1.5 * (m + 1) / (m + 2) / max(run.dimension - m, 1)
+    _unimodal_normal(run, family, m, 0.35 * math.sqrt(share))
 
 
 @jit
@@ -161,7 +172,7 @@ def pbx(run: Run, family: Family) -> None:
             store(run.batch.points[row], t, _uniform_around(run, x, reach, t))
 
 
-CROSSOVERS = {"SPX": spx, "UNDX": undx, "PCX": pcx, "BLX": blx, "PBX": pbx}
+CROSSOVERS = {"SPX": spx, "UNDX": undx, "UNDX-m": undx_m, "PCX": pcx, "BLX": blx, "PBX": pbx}
 SPX_EXPONENTS = ("uniform", "printed")  # u^(1/i), or u^(1/(i+1)) as Fig. 3 has it
 
 

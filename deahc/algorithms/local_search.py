@@ -116,7 +116,7 @@ class LocalSearch:
     """A search around each generation's best member. The defaults are the paper's AHCXLS.
 
     scheme      "AHC", "FIR" or "XHC"
-    crossover   "SPX", "UNDX", "PCX", "BLX" or "PBX"
+    crossover   "SPX", "UNDX", "UNDX-m", "PCX", "BLX" or "PBX"
     parents     n_p, the best member included; BLX and PBX use the first two
     mating      partners at "random", at random with "replacement", nearest ("PAM") or
                 farthest ("NAM")
@@ -136,7 +136,7 @@ class LocalSearch:
         vars(self).update(
             scheme=checks.one_of("local search", self.scheme, _SCHEMES),
             crossover=crossover,
-            parents=checks.whole("parents", self.parents, 2 + (crossover == "UNDX"), MOST_PARENTS),
+            parents=checks.whole("parents", self.parents, 2 + ("UNDX" in crossover), MOST_PARENTS),
             mating=checks.one_of("mating", self.mating, MATINGS),
             exponent=checks.one_of("exponent", self.exponent, SPX_EXPONENTS),
         )

@@ -115,6 +115,7 @@ class SteadyState(Algorithm):
     parents: int = 3
     children: int = 4
     expansion: float = 1.0
+    exponent: str = "printed"
     replaces_parents: bool = False
     elitist: bool = False
     ranked: bool = False
@@ -129,7 +130,7 @@ class SteadyState(Algorithm):
         children = self.children
         reserve(run, children + 2)
         return Gap(
-            family=new_family(run, self.crossover, self.parents, self.expansion),
+            family=new_family(run, self.crossover, self.parents, self.expansion, self.exponent),
             children=children,
             replaces_parents=self.replaces_parents,
             elitist=self.elitist,
