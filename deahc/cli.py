@@ -61,8 +61,10 @@ def _parser() -> argparse.ArgumentParser:
 def _reproduce(arguments: argparse.Namespace) -> int:
     # nbformat's validator loads this optional parser of IRIs, which takes seconds and is not used.
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    import pandas as pd
+
     from deahc.notebook import execution, index, parameters
-    from deahc.report import claims, page, score
+    from deahc.report import score
 
     known = index.notebooks()
     names = [checks.one_of("section", name, known) for name in arguments.sections]
@@ -76,17 +78,13 @@ def _reproduce(arguments: argparse.Namespace) -> int:
     shares = index.share_out(names, given | {"out": str(out)})
     out.mkdir(parents=True, exist_ok=True)
 
-    for name in names:
-        execution.execute(name, shares[name], out)
-        report = page.write_report(out)
-    if sections := [name for name in names if name in score.SECTIONS]:
-        print(score.cell_score(score.read_tables(out, sections)))
-        changed = {key for name in sections for key in shares[name]} - set(parameters.PLUMBING)
-        outcomes = score.claim_score(score.read_claims(out, sections).outcome)
-        print(f"{outcomes} {claims.caveat(sorted(changed))}".strip())
-    computed, reused = score.count_runs(out, names)
+    done = [execution.execute(name, shares[name], out) for name in names]
+    tables, claims = [t for d in done for t in d.tables], pd.concat(d.claims for d in done)
+    for how, outcome in score.scores(tables, claims).items():
+        print(f"{how}. {outcome}")
+    computed, reused = sum(d.computed for d in done), sum(d.reused for d in done)
     print(f"Computed {computed:,} runs and reused {reused:,}.")
-    print(f"Open {report}; data/tables, figures and notebooks are beside it.")
+    print(f"Open {out / 'report.html'}; data/tables, figures and notebooks are beside it.")
     return 0
 
 

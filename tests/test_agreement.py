@@ -5,10 +5,8 @@ import pytest
 from scipy import stats
 
 from deahc.report.agreement import Sample, judge, nearest_in_rounding
-from deahc.report.claims import assess
 from deahc.report.comparisons import holm, rank_test
 from deahc.report.published import NUMERALS, Printed, published
-from deahc.report.score import claim_score
 
 
 def paper(mean, sd="", **more):
@@ -81,21 +79,3 @@ def test_holm_and_a12_by_hand():
     assert holm(np.array([0.04, 0.01, 0.03, 0.5])) == pytest.approx([0.09, 0.04, 0.09, 0.5])
     assert rank_test(np.array([1, 2, 5]), np.array([2, 3]))[0] == pytest.approx(3.5 / 6)
     assert rank_test(np.ones(5), np.ones(5)) == (0.5, 1)
-
-
-@pytest.mark.parametrize(
-    ("truths", "outcome"),
-    [
-        ([1, 1], "holds"),
-        ([1, 0], "holds in part"),
-        ([1, 0, 0], "does not hold"),
-        ([], "not tested"),
-    ],
-)
-def test_outcomes_of_a_claim(truths, outcome):
-    assert assess("It is so.", dict(enumerate(truths))).outcome == outcome
-
-
-def test_a_score_counts_in_the_singular_too():
-    assert claim_score(["holds"]) == "Of 1 claim, 1 holds, 0 hold in part, 0 do not hold."
-    assert claim_score(["not tested"] * 2) == "Of 2 claims, 2 were not tested."

@@ -10,6 +10,7 @@ import sys
 import pytest
 from support import DEAHC, SMALL, copy_of_package, edit, run, stored, until
 
+from deahc.experiments import cluster
 from deahc.experiments.verify import verify
 
 pytest.importorskip("distributed")
@@ -72,6 +73,18 @@ def test_a_worker_with_other_code_is_refused(address, tmp_path):
         done = run([*DEAHC, "reproduce", "V-C", *SMALL, "--scheduler", address], tmp_path, code=1)
     assert "runs other deahc code" in done.stderr
     assert not stored(tmp_path / "results")
+
+
+def test_a_scheduler_without_deahc_is_named(tmp_path):
+    folder, ready = tmp_path / "bare", r"Scheduler at:\s+(tcp://\S+)"
+    folder.mkdir()
+    (folder / "hide.py").write_text("import sys\nsys.modules['deahc'] = None\n")
+    arguments = ("scheduler", "--port", "0", "--preload", "hide.py")
+    with (
+        dask(folder, *arguments, ready=ready) as scheduler,
+        pytest.raises(RuntimeError, match=r"scheduler at \S+ lacks deahc"),
+    ):
+        cluster.check(scheduler.found)
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(tmp_path):

@@ -1,8 +1,10 @@
 """The committed notebooks, store, tables and documented figures all say the same thing."""
 
 import os
+import re
 import shutil
 import sys
+from base64 import b64decode, b64encode
 
 import nbformat
 import pytest
@@ -11,7 +13,8 @@ from support import ROOT, edit, run
 from deahc.beyond import bbob
 from deahc.experiments.verify import verify
 from deahc.notebook.index import defaults_of, notebooks
-from deahc.report.score import cell_score, claim_score, read_claims, read_tables
+from deahc.report import figures, plots
+from deahc.report.score import OTHER_READING, SCORED, read_claims, read_tables, run_alike
 
 # The benchmark's outputs are timings. It runs small in test_reproduce.py.
 REPEATABLE = [name for name in notebooks() if name != "benchmark"]
@@ -51,7 +54,41 @@ def test_a_notebook_and_its_tables_come_out_as_committed(name, tmp_path):
     for path in written:
         assert path.read_text("utf-8") == (ROOT / path.relative_to(out)).read_text("utf-8")
     for path in out.glob("figures/**/*.p*"):
-        assert (ROOT / path.relative_to(out)).exists()
+        assert plotted(path.read_bytes()) == plotted((ROOT / path.relative_to(out)).read_bytes())
+
+
+def plotted(content):
+    """The digest of what a PNG or PDF file shows."""
+    return re.search(rb"plotted (\w{12})", content)[1].decode()
+
+
+def wrong_pictures(notebook):
+    """nbval compares the digest in a figure's text, and never the image beside it."""
+    shown = [o.data for c in notebook.cells for o in c.get("outputs", []) if "data" in o]
+    return [
+        data["text/plain"]
+        for data in shown
+        if "image/png" in data and plotted(b64decode(data["image/png"])) not in data["text/plain"]
+    ]
+
+
+def test_another_figure_in_a_figures_place_is_noticed():
+    notebook, fig_5 = (
+        nbformat.read(notebooks()["V-C"], 4),
+        (ROOT / "figures/fig_5.png").read_bytes(),
+    )
+    (output,) = (
+        o for c in notebook.cells for o in c.get("outputs", []) if "image/png" in o.get("data", {})
+    )
+    output.data["image/png"] = b64encode(fig_5).decode()
+    assert len(wrong_pictures(notebook)) == 1
+    assert plotted(fig_5) != plotted((ROOT / "figures/fig_4.png").read_bytes())
+
+
+def test_the_readmes_picture_is_of_the_committed_tables():
+    tables = read_tables(ROOT) + read_tables(ROOT, folder=OTHER_READING)
+    picture = figures.save(plots.overview(run_alike(tables)), "overview")
+    assert picture.digest == plotted((ROOT / "figures/overview.png").read_bytes())
 
 
 def test_one_changed_digit_fails(tmp_path):
@@ -67,11 +104,16 @@ def test_a_notebook_is_committed_executed_with_its_defaults(name, tmp_path):
         "injected-parameters" in cell.metadata.get("tags", []) for cell in notebook.cells
     )
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert len(outputs) > 3
+    assert len(outputs) > 2
+    assert not wrong_pictures(notebook)
+    if name in SCORED:  # nbval passes over the answer at the top, which is filled in last
+        answer = outputs[0].data["text/markdown"]
+        assert read_claims(ROOT, [name]).evidence[0] in answer.replace("\\", "")
+        assert all(line.partition(". ")[2] in answer for line in outputs[-1].text.splitlines())
     assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
     if name.startswith("V-"):
         common = {"trials", "functions", "budget_scale", "seed", "workers", "out", "scheduler"}
-        assert common | {"F", "Cr", "boundary", "algorithms"} <= set(defaults_of(path))
+        assert common | {"F", "Cr", "boundary", "algorithms", "reading"} <= set(defaults_of(path))
 
 
 def test_a_stripped_notebook_is_noticed(tmp_path):
@@ -89,12 +131,6 @@ def test_a_sample_of_the_stored_runs_is_recomputed():
     result = verify(paths[::23], everything=False, workers=2, others=bbob.problem_described)
     assert not result.failures
     assert result.trials > 100
-
-
-def test_the_readmes_score_is_the_tables():
-    readme = " ".join((ROOT / "README.md").read_text("utf-8").replace("*", "").split())
-    assert cell_score(read_tables(ROOT)) in readme
-    assert claim_score(read_claims(ROOT).outcome) in readme
 
 
 def test_the_docs_list_every_cell_that_differs():

@@ -9,10 +9,10 @@ from support import ROOT, program_or_skip, run, small_cell, table
 import deahc
 from deahc.experiments.cell import run_trials
 from deahc.notebook import METHODS, Runs, Study, compare
-from deahc.report import figures
+from deahc.report import figures, plots
 from deahc.report.page import write_report
 from deahc.report.results import Result
-from deahc.report.score import cell_score, read_tables
+from deahc.report.score import OTHER_READING, cell_score, read_tables
 
 NAME = '=1+1 <script>alert("x")</script> \\input{a} 50% $_^ | [é] ../σ'
 
@@ -87,9 +87,7 @@ def test_comparisons_rank_successes_by_speed_and_ignore_differences_below_1e_8()
 def test_a_figure_plots_the_mean_in_the_papers_order():
     cells = [small_cell(name) for name in ("sph", "ras")]
     runs = Runs(Result("DE", cell, run_trials(cell, range(5))) for cell in cells)
-    first, second = figures.convergence(
-        runs, [("ras", 10, 30), ("F1", 10, 30), ("sph", 10, 30)]
-    ).axes
+    first, second = plots.convergence(runs, [("ras", 10, 30), ("F1", 10, 30), ("sph", 10, 30)]).axes
     assert (first.get_title("left")[:7], second.get_title("left")[:7]) == ("(a) ras", "(b) sph")
     assert (second.get_yscale(), second.get_xlabel()) == ("log", "Evaluations")
     x, y = second.lines[0].get_data()
@@ -97,11 +95,30 @@ def test_a_figure_plots_the_mean_in_the_papers_order():
     assert y[-1] == pytest.approx(runs[0].trials["error"].mean(), rel=1e-6)
 
 
+def test_a_figures_digest_follows_its_numbers_and_words_and_not_its_fonts():
+    def digest(y=2.0, label="a", size=10):
+        figure, (axis,) = figures.panels_of(1)
+        axis.plot([0, 1], [1, y])
+        axis.set_title(label, fontsize=size)
+        return figures.save(figure, "any").digest
+
+    assert digest() == digest(size=20) == digest(y=2 + 1e-12)
+    assert len({digest(), digest(y=2.01), digest(label="b")}) == 3
+
+
+def test_a_table_marks_the_significant_winner(tmp_path):
+    current = study(tmp_path, trials=8, budget_scale=0.1)
+    pair = {name: METHODS[name] for name in ("DE", "DEahcSPX")}
+    found = current.table("I", current.run(["sph", "F8"], pair, population=30, boundary="none"))
+    assert found.frame.winner.tolist() == [False, True, False, False]
+    assert found.latex().count("textbf") == found.markdown().count("**") // 2 == 1
+
+
 @pytest.fixture(scope="module")
 def hostile(tmp_path_factory):
     out = tmp_path_factory.mktemp("hostile")
     current = study(out, trials=2, budget_scale=0.01)
-    problem = deahc.Problem(NAME, deahc.problem("sph", 3).function, [(-1, 1)] * 3)
+    problem = deahc.Problem(NAME, deahc.problem("sph", 3).function, [(-1, 1)] * 3, 0)
     runs = current.run([problem, "sph"], {"DE": METHODS["DE"]}, population=30, boundary="none")
     current.table("I", runs)
     current.convergence("fig_4", runs, [])
@@ -145,6 +162,9 @@ def test_the_report_in_a_browser(hostile, tmp_path):
         widths = page.eval_on_selector_all("img", "images => images.map(i => i.naturalWidth)")
         assert len(widths) >= 3
         assert min(widths) > 400
+        assert cell_score(read_tables(ROOT, folder=OTHER_READING)) in page.inner_text(".score")
+        page.set_viewport_size({"width": 375, "height": 700})
+        assert page.evaluate("document.documentElement.scrollWidth") == 375
         page.locator("#map td .cell").last.click()
         assert page.url.endswith("#table-XV")
 

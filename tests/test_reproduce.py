@@ -1,15 +1,18 @@
 """The notebooks from an empty store, through `deahc reproduce` and through plain papermill."""
 
 import re
+import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import psutil
 import pytest
-from support import DEAHC, ROOT, SMALL, loud, run, stored, table, until
+from support import DEAHC, ROOT, SMALL, copy_of_package, edit, loud, run, stored, table, until
 
 from deahc.notebook.index import notebooks
+from deahc.notebook.outputs import files_in
 
 V_C = notebooks()["V-C"]
 PAPERMILL = [sys.executable, "-m", "papermill", V_C, "rerun.ipynb"]
@@ -40,10 +43,11 @@ def test_the_whole_paper_small_with_a_function_of_ones_own(tmp_path):
         assert cells[cells.problem == "my valley"].paper_mean.isna().all()
         assert (out / f"data/tables/table_{number:02}.tex").exists()
     assert len(list(out.glob("figures/fig_[456].p*"))) == len(list(out.glob("notebooks/*"))) == 6
-    assert "your parameters (budget_scale, dimensions, functions, trials)" in done.stdout
+    assert "dimensions = 10 50, budget_scale = 0.01" in done.stdout
+    assert "not hold" not in done.stdout
     page = (out / "report.html").read_text("utf-8")
     assert "my valley" in page
-    assert "your parameters (budget_scale, functions, trials)" in page
+    assert "run with trials = 2, functions = sph F9 bump mine:valley, budget_scale" in page
     assert "0 failed" in run([*DEAHC, "verify", "--out", out]).stdout
 
 
@@ -52,6 +56,7 @@ def test_the_whole_paper_small_with_a_function_of_ones_own(tmp_path):
     [
         ("readings", "sph"),
         ("variants", "sph, F9"),
+        ("ablation", "sph"),
         ("today", "sph"),
         ("rivals", "sph, F1"),
         ("bbob", "f1"),
@@ -82,6 +87,35 @@ def test_plain_papermill_fails_on_a_misspelt_name(tmp_path):
     done = run([*PAPERMILL, "-p", "n_trails", "5", "-p", "out", "here"], tmp_path, code=1)
     assert "valid: trials, functions" in done.stderr
     assert not (tmp_path / "here").exists()
+
+
+def test_a_misspelt_name_typed_into_the_parameters_cell_fails_too(tmp_path):
+    edit(Path(shutil.copy(V_C, tmp_path / "typed.ipynb")), '"trials = 50', '"n_trails = 5')
+    done = run(
+        [*PAPERMILL[:3], "typed.ipynb", "rerun.ipynb", "-p", "out", "here"], tmp_path, code=1
+    )
+    assert "unknown parameter 'n_trails'" in done.stderr
+
+
+def test_odd_folders_a_long_tmpdir_a_matplotlibrc_and_an_algorithm_that_raises(tmp_path):
+    clone, scratch = tmp_path / "{old} [1]", tmp_path / ("t" * 100)
+    copy_of_package(clone)
+    for name in ("notebooks", "data/published"):
+        shutil.copytree(ROOT / name, clone / name)
+    scratch.mkdir()
+    (clone / "pyproject.toml").touch()
+    (clone / "matplotlibrc").write_text("text.usetex: True")
+    (clone / "mine.py").write_text(
+        "def search(fun, bounds, max_evals, rng):\n    fun(bounds[99])\n"
+    )
+    command = [*DEAHC, "reproduce", "V-C", *SMALL, "-p", "functions", "sph", "-p", "algorithms"]
+    env = loud(TMPDIR=str(scratch))
+    run([*command, "DE"], clone, env=env)
+    before = files_in(clone / "results")
+    assert "figures/fig_4.png" in before
+    done = run([*command, "mine:search", "--workers", "1"], clone, code=1, env=env)
+    assert re.search(r'IndexError.*\n.*mine.py", line 2, in search\n +fun\(bounds', done.stderr)
+    assert files_in(clone / "results") == before
 
 
 def test_other_parameters_never_overwrite_the_committed_results():

@@ -12,7 +12,7 @@ from deahc import DifferentialEvolution, Problem, files, notices
 from deahc.algorithms.methods import METHODS
 from deahc.experiments.cell import run_trials
 from deahc.experiments.identity import describe, key_of, rebuild
-from deahc.experiments.own_problem import OwnProblem
+from deahc.experiments.own import Own
 from deahc.experiments.runner import Runner
 from deahc.experiments.store import Store, file_name, read_cell
 from deahc.experiments.verify import verify
@@ -94,7 +94,7 @@ def test_editing_a_users_module_its_helper_or_its_data_gets_a_new_key(tmp_path, 
     )
 
     def key():
-        return key_of(small_cell(OwnProblem("my_module:mine").at(3)))
+        return key_of(small_cell(Own("my_module:mine").problem(3)))
 
     keys = [key(), key()]
     edits = [("my_helper.py", "return 1", "return 2"), ("weight.txt", "1", "2")]

@@ -14,6 +14,7 @@ def settings_of(settings: Any, *, defaults: bool = True) -> Any:
     return {"kind": type(settings).__name__} | {
         field.name: settings_of(getattr(settings, field.name), defaults=defaults)
         for field in dataclasses.fields(settings)  # type: ignore[arg-type]
+        if field.metadata.get("stored", True)
         if defaults or getattr(settings, field.name) != field.default
     }
 

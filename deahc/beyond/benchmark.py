@@ -19,10 +19,11 @@ import scipy.optimize
 
 import deahc
 from deahc.algorithms.methods import METHODS
+from deahc.algorithms.plain import PlainFunction
 from deahc.beyond.peers import PygmoFunction
 from deahc.compiled.batch import new_batch
 from deahc.compiled.jit import call, jit
-from deahc.experiments.cell import Cell
+from deahc.experiments.cell import Cell, run_trials
 from deahc.experiments.runner import Runner
 from deahc.experiments.store import Store
 from deahc.problems.problem import Problem, objective_of
@@ -48,7 +49,7 @@ def nanoseconds(jobs: Mapping[str, Job], repeats: int) -> dict[str, float]:
     return {name: float(np.median(found[1:])) for name, found in times.items()}
 
 
-def ours(fun: Any, box: Any, budget: int, method: str = "DE", population: int = 30) -> Job:
+def ours(fun: Any, box: Any, budget: int, method: Any = "DE", population: int = 30) -> Job:
     options = {"method": method, "max_evals": budget, "population_size": population, "rng": 1}
     return lambda: deahc.minimize(fun, box, **options).nfev  # type: ignore[arg-type]
 
@@ -76,6 +77,21 @@ def objective_alone(problem: Problem, budget: int) -> Job:
         return budget // 30 * 30
 
     return job
+
+
+def plain_function(problem: Problem, budget: int) -> Job:
+    """A trial of a user's algorithm that does no work of its own."""
+
+    def search(fun: Any, bounds: Any, max_evals: int, rng: Any) -> None:
+        point = bounds[:, 1].copy()
+        while True:
+            fun(point)
+
+    idle = PlainFunction(search=search, source="")
+    cell = Cell(
+        problem=problem, algorithm=idle, population=1, boundary="reflect", budget=budget, seed=1
+    )
+    return lambda: int(run_trials(cell, [0])["evaluations"][0])
 
 
 def pygmo_de(function: Any, box: Any, budget: int) -> Job:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from deahc.algorithms.de import DifferentialEvolution
 from deahc.algorithms.run import Algorithm
 from deahc.algorithms.search import Search
+from deahc.experiments.own import explained
 from deahc.problems.kernel import CompiledFunction
 from deahc.problems.problem import Problem, objective_of
 
@@ -85,7 +86,8 @@ def run_trials(cell: Cell, numbers: Sequence[int], cancel: threading.Event | Non
         while not run.stop:
             if cancel and cancel.is_set():
                 return trials[:row]
-            search.advance(between_checks)
+            with explained(f"trial {number} on {cell.problem.name}"):
+                search.advance(between_checks)
         with np.errstate(over="ignore"):
             curve = search.curve() - optimum
             trials[row] = number, run.evaluations, run.reached_at, run.best_value - optimum, curve

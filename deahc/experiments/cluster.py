@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Iterator
 from concurrent.futures import Future
+from importlib.util import find_spec
 from typing import Any
 
 import cloudpickle
@@ -61,6 +62,12 @@ def connect(address: str) -> Iterator[Connection]:
         message = f"no Dask scheduler answers at {address}; is `dask scheduler` running there?"
         raise ConnectionError(message) from error
     with client:
+        # A lambda travels as code, so that it runs where deahc cannot be imported.
+        if not client.run_on_scheduler(lambda: bool(find_spec("deahc"))):
+            raise RuntimeError(f"the Dask scheduler at {address} lacks deahc; install it there")
+        for worker, has_deahc in client.run(lambda: bool(find_spec("deahc"))).items():
+            if not has_deahc:
+                raise RuntimeError(f"the Dask worker at {worker} lacks deahc; install it there")
         codes = client.run(_code, on_error="return")
         for worker, code in codes.items():
             if code != _CODE:

@@ -15,10 +15,12 @@ from typing import Any
 
 import numpy as np
 
+from deahc.algorithms.plain import PlainFunction
 from deahc.algorithms.run import Algorithm
 from deahc.algorithms.settings import from_settings, settings_of
 from deahc.compiled.stream import fill_uniform, new_stream
 from deahc.experiments.cell import Cell
+from deahc.experiments.own import explained
 from deahc.problems import catalogue
 from deahc.problems.kernel import CompiledFunction
 from deahc.problems.problem import Benchmark, Problem, Sourced
@@ -43,13 +45,16 @@ def _problem_fingerprint(problem: Problem) -> str:
         points = np.vstack([centre + scale * (points - centre) for scale in scales])
         return _digest(problem.bounds, problem.function.evaluator(len(low), [0])(points))
     # A user's function is known by its source, and by its values too unless they are noisy.
-    source, values = problem.source if isinstance(problem, Sourced) else "", problem(points)
-    is_repeatable = np.array_equal(values, problem(points), equal_nan=True)
+    with explained(problem.name):
+        source, values = problem.source if isinstance(problem, Sourced) else "", problem(points)
+        is_repeatable = np.array_equal(values, problem(points), equal_nan=True)
     return _digest(problem.bounds, source, values if is_repeatable else "")
 
 
 @functools.cache
 def _algorithm_fingerprint(algorithm: Algorithm, population: int, boundary: str) -> str:
+    if isinstance(algorithm, PlainFunction):
+        return _digest(algorithm.source)
     if not algorithm.portable:  # its runs differ between machines, so its source has to serve
         module = inspect.getmodule(algorithm)
         assert module is not None

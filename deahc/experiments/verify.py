@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from deahc import notices
+from deahc.algorithms.plain import PlainFunction
 from deahc.experiments.cell import run_trials
 from deahc.experiments.identity import rebuild
 from deahc.experiments.machine import describe_machine
@@ -37,6 +38,8 @@ def _check(path: Path, everything: bool, others: OtherProblems, cancel: threadin
     problem = None if description["problem"]["built_in"] else others(description["problem"])
     if problem is None and not description["problem"]["built_in"]:
         return "its function is not part of deahc"
+    if description["algorithm"]["kind"] == PlainFunction.__name__:
+        return "its algorithm is a user's function"
     cell, lot = rebuild(description, problem), zlib.crc32(path.name.encode())
     if not everything:
         if not cell.is_compiled and cell.cost > _SLOW_SECONDS and lot % _FEW:

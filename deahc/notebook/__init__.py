@@ -1,13 +1,14 @@
 """What the notebooks call: `Study` takes their parameters, runs their cells and writes their files.
 
-These names serve the notebooks of the same release. The stable interface is the notebooks'
-parameters and what `deahc` itself exports.
+What a released section's notebook imports keeps working, so that users' copies do.
 """
 
 from deahc.algorithms.methods import METHODS
+from deahc.notebook.kernel import answer_here
 from deahc.notebook.study import Study
 from deahc.problems.catalogue import CLASSIC, SUITE
 from deahc.report.comparisons import compare
+from deahc.report.effects import ratios
 from deahc.report.results import Runs
 
-__all__ = ["CLASSIC", "METHODS", "SUITE", "Runs", "Study", "compare"]
+__all__ = ["CLASSIC", "METHODS", "SUITE", "Runs", "Study", "answer_here", "compare", "ratios"]

@@ -1,6 +1,7 @@
 """Running the notebooks through papermill, in this interpreter's environment."""
 
 import contextlib
+import dataclasses
 import json
 import logging
 import os
@@ -18,9 +19,12 @@ from jupyter_client.manager import AsyncKernelManager
 
 from deahc import locations, notices
 from deahc.files import write_atomically
+from deahc.notebook import outputs
 from deahc.notebook.index import notebooks
+from deahc.report import score
 
 _KERNEL = "deahc-reproduce"
+_LONGEST_SOCKET = 90  # bytes in the path of a Unix socket's folder
 
 
 @contextlib.contextmanager
@@ -63,10 +67,12 @@ class _Execution(threading.Thread):
 
     def __init__(self, source: Path, given: Mapping[str, Any], scratch: Path) -> None:
         super().__init__(daemon=True)
-        self._arguments = (source, None, dict(given))
+        # papermill would take the braces in a path for a template.
+        self._arguments = (nbformat.read(source, as_version=4), None, dict(given))
         self._manager = AsyncKernelManager(kernel_name=_KERNEL)
         self._manager.connection_file = str(scratch / "kernel.json")
-        if os.name == "posix":  # no ports, so runs that start together cannot clash
+        if os.name == "posix" and len(bytes(scratch)) <= _LONGEST_SOCKET:
+            # No ports, so runs that start together cannot clash.
             self._manager.transport, self._manager.ip = "ipc", str(scratch / "k")
         self.outcome: Any = None
 
@@ -96,16 +102,28 @@ class _Execution(threading.Thread):
             kernel.wait()
 
 
-def execute(name: str, given: Mapping[str, Any], out: Path) -> None:
-    """Run one notebook, and save it under `out` if it ends well."""
+@dataclasses.dataclass(frozen=True)
+class Outcome:
+    """What one run of a notebook found, whatever other runs have since put in the folder."""
+
+    tables: list[Any]
+    claims: Any
+    computed: int
+    reused: int
+
+
+def execute(name: str, given: Mapping[str, Any], out: Path) -> Outcome:
+    """Run one notebook. If it ends well, put it and its files into `out`."""
     source, display = notebooks()[name], notices.Display()
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     with tempfile.TemporaryDirectory() as folder:
-        scratch = Path(folder)
+        scratch, stage = Path(folder), Path(folder, "out")
         _write_kernel(scratch)
         with (
             (scratch / "notices").open("w+b") as inbox,
-            _environment(JUPYTER_PATH=folder, DEAHC_NOTICES=inbox.name),
+            _environment(
+                JUPYTER_PATH=folder, DEAHC_NOTICES=inbox.name, **{outputs.STAGE: str(stage)}
+            ),
         ):
             execution, unread, is_running = _Execution(source, given, scratch), b"", True
             execution.start()
@@ -119,10 +137,15 @@ def execute(name: str, given: Mapping[str, Any], out: Path) -> None:
             finally:
                 display.close()
                 execution.end_kernel(patience=0.7)
-    if isinstance(execution.outcome, papermill.PapermillExecutionError):
-        cause = f"{execution.outcome.ename}: {execution.outcome.evalue}"
-        raise RuntimeError(f"{name} stopped. {cause}")
-    if isinstance(execution.outcome, BaseException):
-        raise RuntimeError(f"{name} stopped. {execution.outcome!r}")
-    target = out / "notebooks" / source.relative_to(locations.shipped("notebooks"))
-    write_atomically(target, _tidy(execution.outcome, not locations.is_checkout(out)))
+        if isinstance(execution.outcome, papermill.PapermillExecutionError):
+            cause = f"{execution.outcome.ename}: {execution.outcome.evalue}"
+            raise RuntimeError(f"{name} stopped. {cause.removeprefix('RuntimeError: ')}")
+        if isinstance(execution.outcome, BaseException):
+            raise RuntimeError(f"{name} stopped. {execution.outcome!r}")
+        target = stage / "notebooks" / source.relative_to(locations.shipped("notebooks"))
+        write_atomically(target, _tidy(execution.outcome, not locations.is_checkout(out)))
+        files = outputs.files_in(stage)
+        outputs.publish(out, name, files, report=True)
+        record = json.loads(files[f"{outputs.PROVENANCE}/{name}.json"])
+        tables, claims = score.read_tables(stage), score.read_claims(stage)
+        return Outcome(tables, claims, record["computed"], record["reused"])

@@ -14,6 +14,7 @@ import yaml
 from deahc import checks
 from deahc.algorithms.boundary import RULES
 from deahc.algorithms.methods import METHODS
+from deahc.notebook.reading import READINGS
 from deahc.problems.catalogue import NAMES
 
 MAX_TRIALS = 100_000
@@ -67,13 +68,29 @@ def _optional(convert: Converter) -> Converter:
     return convert_if_given
 
 
-def _function(_: str, value: Any) -> str:
-    if re.fullmatch(r"[\w.]+:\w+", str(value)):
-        return re.sub(r"\.py:", ":", value)
-    try:
-        return checks.one_of("function", value, NAMES)
-    except ValueError as error:
-        raise ValueError(f"{error}, or your own as module:name") from None
+def _named_or_own(what: str, valid: Iterable[str]) -> Converter:
+    def convert_name(_: str, value: Any) -> str:
+        if re.fullmatch(r"[\w.]+:\w+", str(value)):
+            return re.sub(r"\.py:", ":", value)
+        try:
+            return checks.one_of(what, value, valid)
+        except ValueError as error:
+            raise ValueError(f"{error}, or your own as module:name") from None
+
+    return convert_name
+
+
+def _one_or_sweep(convert: Converter) -> Converter:
+    def convert_some(name: str, value: Any) -> Any:
+        if isinstance(value, str) and "." not in value and re.search(r"\d,\d", value):
+            raise ValueError(
+                f"{name} = {value!r} has a comma; write decimal points, as in 0.5, "
+                "or 0.5,0.7,1.0 for a sweep"
+            )
+        values = sorted(_list_of(convert)(name, value))
+        return values if len(values) > 1 else values[0]
+
+    return convert_some
 
 
 def _or_all(convert: Converter, everything: Iterable[Any]) -> Converter:
@@ -97,16 +114,17 @@ def _text(name: str, value: Any) -> str:
 
 _CONVERTERS: dict[str, Converter] = {
     "trials": _optional(_whole(1, MAX_TRIALS)),
-    "functions": _or_all(_list_of(_function), NAMES),
+    "functions": _or_all(_list_of(_named_or_own("function", NAMES)), NAMES),
     "bbob_functions": _or_all(_list_of(_whole(1, 24)), range(1, 25)),
-    "algorithms": _list_of(lambda _, value: checks.one_of("method", value, METHODS)),
+    "algorithms": _list_of(_named_or_own("method", METHODS)),
     "dimension": _whole(1, MAX_DIMENSION),
     "dimensions": _list_of(_whole(1, MAX_DIMENSION)),
     "population": _whole(4, MAX_POPULATION),
     "populations": _list_of(_whole(4, MAX_POPULATION)),
     "n_p": _list_of(_whole(2, 30)),  # the parents are drawn from a population of 30
-    "F": _real(0, 2),
-    "Cr": _real(0, 1),
+    "F": _one_or_sweep(_real(0, 2)),
+    "Cr": _one_or_sweep(_real(0, 1)),
+    "reading": _optional(lambda name, value: checks.one_of(name, value, READINGS)),
     "boundary": _boundary,
     "budget_scale": _real(1e-6, MAX_BUDGET_SCALE),
     "seed": _whole(0, 2**63 - 1),

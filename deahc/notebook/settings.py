@@ -1,6 +1,7 @@
 """A notebook's checked parameters, and the cells that they make of its experiment."""
 
 import dataclasses
+import itertools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,39 +10,83 @@ from deahc import checks, locations
 from deahc.algorithms.boundary import RULES
 from deahc.algorithms.de import DifferentialEvolution
 from deahc.algorithms.methods import METHODS
+from deahc.algorithms.plain import PlainFunction
 from deahc.algorithms.run import Algorithm
 from deahc.algorithms.search import checked_population
 from deahc.experiments.cell import Cell
-from deahc.experiments.own_problem import OwnProblem
+from deahc.experiments.own import Own
 from deahc.notebook import parameters
+from deahc.notebook.defaults import check_peers, defaults
+from deahc.notebook.reading import inferred, inferred_boundary
 from deahc.problems import catalogue
 from deahc.problems.problem import Benchmark, Problem, is_bounded
+from deahc.report.published import SECTIONS
 
-PAPER_F = PAPER_CR = 0.9
+_FIELDS = {"F": "mutation", "Cr": "recombination"}
+_PAPERS_DE = DifferentialEvolution()
+
+
+def _spelt(value: Any) -> str:
+    if isinstance(value, list):
+        return " ".join(map(_spelt, value))
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
 class Settings:
-    """Everything that can be refused is refused here, before any work. `changed` names the
-    parameters that the user set."""
+    """Everything that can be refused is refused here, before any work."""
 
-    def __init__(self, given: Mapping[str, Any], changed: set[str]) -> None:
+    def __init__(self, notebook: str, given: Mapping[str, Any]) -> None:
+        check_peers(notebook)
         self.values = values = parameters.convert(given)
-        names = values.get("functions", [])
-        self._own = {name: OwnProblem(name) for name in names if ":" in name}
-        self.functions: list[str] = names
-        self.algorithms = {name: METHODS[name] for name in values.get("algorithms", [])}
+        usual = parameters.convert(defaults(notebook))
+        self.changed = {k: v for k, v in values.items() if v != usual.get(k, v) and k != "reading"}
+        self.described = ", ".join(f"{k} = {_spelt(v)}" for k, v in self.changed.items())
+
+        methods = values.get("algorithms", [])
+        self.functions: list[str] = values.get("functions", [])
+        self._own = {name: Own(name) for name in self.functions + methods if ":" in name}
+        self.algorithms = dict(self._labelled(name, methods) for name in methods)
+        self._own_algorithms = [self.algorithms[k] for k in self.algorithms if k not in METHODS]
+        self.left_out = self._leave_out_undefined()
         self._check_sizes()
+
+        # The inferred program favours the local search, so it is not the default for a newcomer.
+        is_papers = "reading" in values and set(methods) <= set(usual["algorithms"])
+        self.reading: str = values.get("reading") or ("inferred" if is_papers else "printed")
+        swept = {name: values[name] for name in _FIELDS if isinstance(values.get(name), list)}
+        self.sweep = [dict(zip(swept, v, strict=True)) for v in itertools.product(*swept.values())]
 
         clone = locations.checkout()
         chosen = values.get("out")
         self.out = Path(chosen).expanduser() if chosen else (clone or Path()) / "results"
         self.out = self.out.resolve()
         self.committed_runs = clone / "data" / "runs" if clone and not chosen else None
-        if locations.is_checkout(self.out) and (others := changed - set(parameters.PLUMBING)):
+        others = list(self.changed)
+        if self.reading == "printed" and (notebook in SECTIONS or "reading" in values):
+            others.append("reading")
+        if locations.is_checkout(self.out) and others:
             raise ValueError(
-                f"a run with other parameters ({', '.join(sorted(others))}) would overwrite the "
+                f"a run with other parameters ({', '.join(others)}) would overwrite the "
                 "committed results; choose another output folder"
             )
+
+    def _labelled(self, name: str, all_names: list[str]) -> tuple[str, Algorithm]:
+        """A user's algorithm goes by its own name, without the module's if that is clear."""
+        if name in METHODS:
+            return name, METHODS[name]
+        short = self._own[name].name
+        is_clear = [*METHODS, *(n.partition(":")[2] for n in all_names)].count(short) == 1
+        return short if is_clear else name, self._own[name].algorithm()
+
+    def _leave_out_undefined(self) -> list[str]:
+        """Drop the functions that lack the one dimension, unless they were asked for by name."""
+        is_default = "functions" not in self.changed or self.functions == list(catalogue.NAMES)
+        if not is_default or "dimension" not in self.values:
+            return []
+        defined = self.functions_at(self.values["dimension"])
+        left_out = [name for name in self.functions if name not in defined and self._fits(name)]
+        self.functions = [name for name in self.functions if name not in left_out]
+        return left_out
 
     def _check_sizes(self) -> None:
         values = self.values
@@ -51,7 +96,7 @@ class Settings:
             names = [problem.name for problem in problems]
             for name in {name for name in names if names.count(name) > 1}:
                 raise ValueError(f"two of the functions are named {name!r}; rename yours")
-        if "dimensions" in values:
+        if "dimensions" in values and "functions" in self.changed:
             for name in self.functions:
                 if not any(name in self.functions_at(n) for n in values["dimensions"]):
                     self.problem(name, values["dimensions"][0])  # raises, and lists the valid ones
@@ -73,7 +118,7 @@ class Settings:
         if isinstance(function, Problem):
             return function
         if function in self._own:
-            return self._own[function].at(dimension)
+            return self._own[function].problem(dimension)
         return catalogue.problem(function, dimension if self._fits(function) else None)
 
     def cell(
@@ -83,21 +128,25 @@ class Settings:
         population: int | None,
         boundary: str,
         budget: int | None,
+        reading: str,
+        swept: Mapping[str, float],
         **more: Any,
     ) -> tuple[Cell, tuple[str, ...]]:
-        """The cell with the user's changes, and how it departs from the one that was stated."""
-        values, departures = self.values, []
+        """The stated cell under this reading and with the user's changes, and those changes."""
+        values, departures = {**self.values, **swept}, []
+        if reading == "inferred":
+            boundary = inferred_boundary(problem, algorithm, boundary)
+            if not any(algorithm is own for own in self._own_algorithms):
+                problem, algorithm, population = inferred(problem, algorithm, population)
         if isinstance(algorithm, DifferentialEvolution) and algorithm.control == "fixed":
-            for name, field, usual in (
-                ("F", "mutation", PAPER_F),
-                ("Cr", "recombination", PAPER_CR),
-            ):
-                if values.get(name, usual) != usual:
+            for name, field in _FIELDS.items():
+                usual = getattr(_PAPERS_DE, field)
+                if values.get(name, usual) != usual and getattr(algorithm, field) == usual:
                     algorithm = dataclasses.replace(algorithm, **{field: values[name]})
                     departures.append(f"{name} = {values[name]:g}")
-        if values.get("boundary", "paper") not in ("paper", boundary):
+        if values.get("boundary", "paper") != "paper":
+            departures += [f"boundary = {values['boundary']}"] * (values["boundary"] != boundary)
             boundary = values["boundary"]
-            departures.append(f"boundary = {boundary}")
         elif boundary == "none" and not isinstance(problem, Benchmark):
             boundary = "reflect"  # a user's function may be undefined outside its box
         if values["budget_scale"] != 1:
@@ -107,10 +156,11 @@ class Settings:
         elif boundary == "none" and isinstance(problem, Benchmark) and problem.needs_repair:
             boundary = "reflect"
         budget = max(round((budget or 10_000 * problem.dimension) * values["budget_scale"]), 1)
+        size = None if isinstance(algorithm, PlainFunction) else population
         cell = Cell(
             problem=problem,
             algorithm=algorithm,
-            population=checked_population(algorithm, population, problem.dimension, budget),
+            population=checked_population(algorithm, size, problem.dimension, budget),
             boundary=checks.one_of("boundary", boundary, RULES),
             budget=budget,
             **{"seed": values["seed"]} | more,

@@ -89,7 +89,7 @@ def problem(name: str, dimension: int | None = None, *, noise: bool = True) -> B
     formula, half, at = _ANY_DIMENSION[name]
     function = CompiledFunction(formula, _constants(formula, n))
     box, falls = [(-half, half)] * n, name in ("sch", "step")
-    return Benchmark(name, function, box, optimum=[at] * n, needs_repair=falls)
+    return Benchmark(name, function, box, 0.0, optimum=[at] * n, needs_repair=falls)
 
 
 def _in_box(name: str, dimension: int | None, half: float | None, **changes: Any) -> Benchmark:

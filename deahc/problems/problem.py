@@ -57,18 +57,23 @@ def _evaluator(function: CompiledFunction, n: int, thread: int) -> Callable[[Mat
     return function.evaluator(n, [secrets.randbits(64)])
 
 
+class _Unknown(float):
+    """The optimal value of a problem that states none. As a number it is 0."""
+
+
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """A function to minimise, for `minimize` or for the notebooks' `functions` parameter.
 
     `function` takes one point and returns a number. An error is a value less `optimal_value`,
-    and a trial succeeds when its error falls below `accuracy`.
+    and a trial succeeds when its error falls below `accuracy`. If no `optimal_value` is given,
+    the notebooks report values, and no successes.
     """
 
     name: str
     function: Callable[[Any], Any] | CompiledFunction
     bounds: Any
-    optimal_value: float = 0.0
+    optimal_value: float = _Unknown()
     accuracy: float = 1e-6
     optimum: Any = None
 
@@ -77,9 +82,10 @@ class Problem:
             raise ValueError(f"a problem's name must be one line of text, not {self.name!r}")
         if not callable(self.function) and not isinstance(self.function, CompiledFunction):
             raise TypeError(f"a problem's function must be callable, not {self.function!r}")
+        if has_known_optimum(self):
+            vars(self)["optimal_value"] = checks.real("optimal_value", self.optimal_value)
         vars(self).update(
             bounds=as_box(self.bounds),
-            optimal_value=checks.real("optimal_value", self.optimal_value),
             accuracy=checks.real("accuracy", self.accuracy, 0),
             optimum=None if self.optimum is None else np.array(self.optimum, dtype=float),
         )
@@ -130,6 +136,10 @@ class Sourced(Problem):
     """A problem that comes with a digest of the source code behind it."""
 
     source: str = ""
+
+
+def has_known_optimum(problem: Problem) -> bool:
+    return not isinstance(problem.optimal_value, _Unknown)
 
 
 def is_bounded(problem: Problem) -> bool:

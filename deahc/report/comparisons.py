@@ -11,7 +11,7 @@ import scipy
 from deahc.compiled.arrays import Vector
 from deahc.report.agreement import SOLVED
 from deahc.report.published import published
-from deahc.report.results import Runs
+from deahc.report.results import Result, Runs
 
 LEVEL = 0.05
 _COLUMNS = ["problem", "dimension", "population", "mean", "other_mean", "ratio", "a12", "p"]
@@ -68,37 +68,45 @@ class Comparison:
         return f"{counts}, no difference in {self.tie.sum()}; median ratio {self.ratio:.2g}"
 
 
-def _standing(errors: Vector, evaluations: Vector, solved: Vector, budget: int) -> Vector:
-    """Trials that succeeded come first, by their speed; the rest follow, by their error."""
-    return np.where(solved, evaluations, budget + scipy.stats.rankdata(errors))
+def pairs(runs: Runs, algorithm: str, other: str) -> dict[str, tuple[Result, Result]]:
+    """The two algorithms' results on each case, under a name that tells the cases apart."""
+    found, mine, theirs = {}, runs.where(algorithm=algorithm), runs.where(algorithm=other)
+    for a in mine:
+        rivals = theirs.where(problem=a.problem, dimension=a.dimension, sweep=[a.sweep, ""])
+        for b in rivals.where(population=a.population) if len(rivals) > 1 else rivals:
+            is_alone = len(mine.where(problem=a.problem, sweep=a.sweep)) == 1
+            details = ["" if is_alone else f"N = {a.dimension}, P = {a.population}", a.sweep]
+            detail = ", ".join(filter(None, details))
+            found[f"{a.problem} ({detail})" if detail else a.problem] = a, b
+    return found
+
+
+def contest(a: Result, b: Result, measure: str) -> tuple[float, float, float, float]:
+    """The two means, A12 and p. "overall" puts the trials that succeeded first, by their speed,
+    and the rest after them, by their error."""
+    errors = steps = np.r_[a.measured("error"), b.measured("error")]
+    if a.has_errors:
+        is_exact = a.cell.problem.accuracy < SOLVED  # as in Table XI
+        errors = np.maximum(errors, sys.float_info.min if is_exact else SOLVED)
+        steps = errors if is_exact else np.rint(errors / SOLVED)
+    counts = np.r_[a.measured("evaluations"), b.measured("evaluations")]
+    solved = np.r_[a.trials["reached_at"], b.trials["reached_at"]]
+    failures = np.inf if measure == "evaluations" else a.cell.budget + scipy.stats.rankdata(steps)
+    order = steps if measure in ("error", "value") else np.where(solved, counts, failures)
+    is_count = measure == "evaluations" or (measure == "overall" and solved.all())
+    mean, other_mean = (part.mean() for part in np.split(counts if is_count else errors, [a.count]))
+    return mean, other_mean, *rank_test(*np.split(order, [a.count]))
 
 
 def compare(runs: Runs, algorithm: str, other: str, measure: str = "overall") -> Comparison:
     """Compare by "error" (to the nearest 1e-8), by "evaluations" (where either ever succeeded),
-    or "overall", which ranks successes by their speed and then failures by their error."""
-    rows, mine = {}, runs.where(algorithm=algorithm)
-    for a in mine:
-        rivals = runs.where(algorithm=other, problem=a.problem, dimension=a.dimension)
-        for b in rivals.where(population=a.population) if len(rivals) > 1 else rivals:
-            if measure == "evaluations" and not a.successes + b.successes:
-                continue
-            is_exact = a.cell.problem.accuracy < SOLVED  # as in Table XI
-            errors = np.r_[a.measured("error"), b.measured("error")]
-            errors = np.maximum(errors, sys.float_info.min if is_exact else SOLVED)
-            counts = np.r_[a.measured("evaluations"), b.measured("evaluations")]
-            solved, split = np.r_[a.trials["reached_at"], b.trials["reached_at"]], len(a.trials)
-            steps = errors if is_exact else np.rint(errors / SOLVED)
-            standing = _standing(steps, counts, solved, a.cell.budget)
-            ranked = {"error": steps, "evaluations": np.where(solved, counts, np.inf)}
-            order = ranked.get(measure, standing)
-            is_count = measure == "evaluations" or (measure == "overall" and solved.all())
-            means = [part.mean() for part in np.split(counts if is_count else errors, [split])]
-            label = a.problem
-            if len(mine.where(problem=a.problem)) > 1:
-                label += f" (N = {a.dimension}, P = {a.population})"
+    or "overall"."""
+    rows = {}
+    for label, (a, b) in pairs(runs, algorithm, other).items():
+        if measure != "evaluations" or a.successes + b.successes:
             with np.errstate(all="ignore"):
-                numbers = (*means, means[0] / means[1], *rank_test(order[:split], order[split:]))
-            rows[label] = (a.problem, a.dimension, a.population, *numbers)
+                mean, other_mean, a12, p = contest(a, b, measure)
+                rows[label] = (*a.case[:3], mean, other_mean, mean / other_mean, a12, p)
     frame = pd.DataFrame(list(rows.values()), list(rows), _COLUMNS)
     return Comparison(frame.assign(p=holm(frame.p.to_numpy(float))))
 

@@ -1,20 +1,15 @@
-"""Convergence figures: the mean error that the paper plots, with a band for the spread."""
+"""What all figures share: their style, their panels, and how they are saved."""
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import hashlib
 import io
-import itertools
-import string
 import warnings
-from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-
-from deahc.files import write_atomically
-from deahc.report.results import Result, Runs
 
 if TYPE_CHECKING:  # matplotlib takes a second to import, and many commands draw nothing
     from matplotlib.figure import Figure
@@ -26,22 +21,27 @@ _STYLED = (  # noqa: SIM905
     "DE,DEahcSPX,DEfirSPX,DExhcSPX,DESP,DESPahcSPX,L-SHADE,auto,pymoo,SciPy,pygmo,CMA-ES,"
     "MGG+UNDX,MGG+SPX,G3+PCX,G3+SPX,RCMA-XHC,DMS-PSO,MA-S2"
 ).split(",")
-_FLOOR = 1e-45  # the store keeps curves in single precision
+_our_style = contextlib.ExitStack()
 
 
 def style(algorithm: str) -> dict[str, Any]:
     """One colour and line style for each algorithm, throughout the project."""
-    known = algorithm in _STYLED
-    index = _STYLED.index(algorithm) if known else len(_STYLED) + sum(algorithm.encode())
-    return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
+    if algorithm in _STYLED:
+        index = _STYLED.index(algorithm)
+        return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index % 4]}
+    index = sum(algorithm.encode())  # never the colours of DE and DEahcSPX
+    return {"color": _COLOURS[2 + index % 5], "linestyle": _DASHES[index % 4]}
 
 
 def panels_of(count: int, columns: int = 2, height: float = 2.5) -> tuple[Figure, list[Any]]:
+    """From here until `save`, matplotlib's defaults stand in for the user's own settings."""
+    import matplotlib.style
     from matplotlib.figure import Figure
 
+    _our_style.enter_context(matplotlib.style.context("default"))
     columns = min(columns, count)
-    rows = -(-count // columns)
-    figure = Figure(figsize=(max(4.4 * columns, 5.5), height * rows + 0.4), layout="constrained")
+    rows, width = -(-count // columns), np.clip(4.4 * columns, 5.5, max(11, 2.2 * columns))
+    figure = Figure(figsize=(width, min(height * rows + 0.4, 300)), layout="constrained")
     axes = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
     for axis in axes:
         axis.spines[["top", "right"]].set_visible(False)
@@ -49,64 +49,50 @@ def panels_of(count: int, columns: int = 2, height: float = 2.5) -> tuple[Figure
     return figure, axes
 
 
-def _draw(axis: Any, results: Sequence[Result]) -> None:
-    from matplotlib.ticker import EngFormatter
-
-    curves = [result.trials["curve"].astype(float) for result in results]
-    positive = np.concatenate([c[(c > 0) & np.isfinite(c)] for c in curves])
-    floor = max(positive.min() if len(positive) else 1e-16, _FLOOR)
-    for result, curve in zip(results, curves, strict=True):
-        marks, look = result.cell.marks, style(result.algorithm)
-        low, high = np.maximum(np.quantile(curve, [0.1, 0.9], axis=0, method="nearest"), floor)
-        axis.fill_between(marks, low, high, color=look["color"], alpha=0.18, linewidth=0)
-        axis.plot(marks, np.maximum(curve.mean(axis=0), floor), label=result.algorithm, **look)
-    axis.set(yscale="log", xlabel="Evaluations", ylabel="Error", xlim=(0, results[0].cell.budget))
-    axis.locator_params(axis="x", nbins=6)
-    axis.xaxis.set_major_formatter(EngFormatter(sep=""))
-
-
-def convergence(runs: Runs, panels: Sequence[tuple[str, int, int]]) -> Figure:
-    """A panel for each (problem, dimension, population) that was run, and for users' problems.
-
-    If a rerun has none of the panels, its first eight cells are drawn instead.
-    """
-    cases = list(dict.fromkeys((r.problem, r.dimension, r.population) for r in runs))
-    own = [(r.problem, r.dimension, r.population) for r in runs if not r.is_built_in]
-    shown = list(dict.fromkeys([case for case in panels if case in cases] + own)) or cases[:8]
-    figure, axes = panels_of(max(len(shown), 1))
-    for axis, (name, n, size), letter in zip(axes, shown, itertools.cycle(string.ascii_lowercase)):
-        _draw(axis, runs.where(problem=name, dimension=n, population=size))
-        title = f"({letter}) {name}, N = {n}, P = {size}"
-        axis.set_title(title, loc="left", fontsize=10, parse_math=False)
-    lines, labels = axes[0].get_legend_handles_labels()
-    note = "Mean error; bands span the 10th to 90th percentile"
-    figure.legend(lines, labels, loc="outside upper center", ncols=4, frameon=False, title=note)
-    return figure
+def _digest(figure: Figure, exact: bool) -> str:
+    """Of what is plotted: the words and, if `exact`, the numbers. Fonts and pixels play no part."""
+    words = [figure.get_suptitle()]
+    numbers: list[Any] = []
+    for axis in figure.axes:
+        words += [axis.get_title("left"), axis.get_title(), axis.get_xlabel(), axis.get_ylabel()]
+        words += [axis.get_xscale(), axis.get_yscale(), *axis.get_legend_handles_labels()[1]]
+        words += [text.get_text() for text in axis.texts]
+        numbers += [line.get_xydata() for line in axis.lines]
+        numbers += [image.get_array() for image in axis.images]
+        for shape in axis.collections:  # bands, and clouds of points
+            is_cloud = len(shape.get_offsets()) > 1  # type: ignore[arg-type]
+            numbers += (
+                [shape.get_offsets()] if is_cloud else [p.vertices for p in shape.get_paths()]
+            )
+    words += [f"{x:.4g}" for some in numbers * exact for x in np.asarray(some, float).ravel()]
+    return hashlib.sha256("\n".join(words).encode()).hexdigest()[:12]
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Picture:
-    """A figure that has been saved, as a notebook shows it."""
+    """A figure's files. nbval compares its text, which holds a digest of what is plotted."""
 
     name: str
+    digest: str
     png: bytes
+    pdf: bytes
 
     def _repr_png_(self) -> bytes:
         return self.png
 
     def __repr__(self) -> str:
-        return f"<figure {self.name}>"
+        return f"<figure {self.name}, plotted {self.digest}>"
 
 
-def save(figure: Figure, stem: Path) -> Picture:
-    """Write PNG and PDF, with no date in them, so that the same figure gives the same bytes."""
-    contents = {}
-    for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
-        buffer = io.BytesIO()
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph")  # in a user's name for a problem
+def save(figure: Figure, name: str, exact: bool = True) -> Picture:
+    """PNG and PDF with the digest and no date in them, so that a figure's bytes repeat."""
+    digest, contents = _digest(figure, exact), []
+    about = {"Keywords": f"plotted {digest}"}
+    with _our_style, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # in a user's name for a problem
+        for kind, metadata in (("png", about), ("pdf", about | {"CreationDate": None})):
+            buffer = io.BytesIO()
             figure.savefig(buffer, format=kind, dpi=100, metadata=metadata)
-        figure.set_layout_engine(None)  # it is laid out now, which takes longer than drawing
-        contents[kind] = buffer.getvalue()
-        write_atomically(stem.with_suffix(f".{kind}"), contents[kind])
-    return Picture(stem.name, contents["png"])
+            figure.set_layout_engine(None)  # it is laid out now, which takes longer than drawing
+            contents.append(buffer.getvalue())
+    return Picture(name, digest, *contents)

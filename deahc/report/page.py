@@ -7,26 +7,136 @@ from pathlib import Path
 
 import pandas as pd
 
+from deahc import locations
 from deahc.files import write_atomically
+from deahc.report import figures, plots, score, text
+from deahc.report.agreement import VERDICTS
 from deahc.report.layout import COLOURS, Listing, Table, our_numbers
-from deahc.report.score import cell_score, claim_score, read_claims, read_tables
 
 _STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1b1b1b; max-width: 78rem; margin: 2rem auto;
+body { font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; max-width: 72rem; margin: 2rem auto;
        padding: 0 1rem; }
+p, dl, ul { max-width: 48rem; }
 h2 { margin-top: 2.2rem; border-bottom: 1px solid #ccc; }
-section { overflow-x: auto; }
+h3, h4 { margin-bottom: .3rem; }
+.wide { overflow-x: auto; }
 table { border-collapse: collapse; margin: .8rem 0; font-size: 13px;
         font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .55rem; border-bottom: 1px solid #e2e2e2; text-align: left; }
 img { max-width: 100%; }
-nav a { margin-right: 1rem; }
-.score { font-size: 1.2rem; }
+nav a { margin-right: 1rem; display: inline-block; }
+dt { font-weight: bold; } dd { margin: 0 0 .4rem 1.2rem; }
+.claim { border-left: 4px solid; padding-left: .7rem; margin: .9rem 0; }
+.claim p, .claim ul { margin: .2rem 0; } .claim ul { font-size: 14px; padding-left: 1.2rem; }
 .cell { display: inline-block; width: 15px; height: 15px; margin: 1px; color: #000;
         font: 10px/15px monospace; text-align: center; text-decoration: none; }
 #map th { white-space: nowrap; vertical-align: top; }
+* { print-color-adjust: exact; -webkit-print-color-adjust: exact; }
+@media print { body { font-size: 12px; margin: 0; } nav { display: none; } table { font-size: 8px; }
+  .wide { overflow: visible; } tr, img, .claim { break-inside: avoid; }
+  h2, h3 { break-after: avoid; } img { max-height: 23cm; } td { white-space: normal !important; } }
 """
-_FIGURES = {4: "N = P = 30", 5: "other population sizes", 6: "other dimensions"}
+_OPENING = """<h1>Noman &amp; Iba 2008, rerun</h1>
+<p><a href="https://doi.org/10.1109/TEVC.2007.895272">Accelerating Differential Evolution Using an
+Adaptive Local Search</a> adds one step to differential evolution (DE). Before each generation, the
+best member is crossed with two random partners by simplex crossover (SPX), again and again for as
+long as the child is better. The step is called AHCXLS, and the algorithm DEahcSPX. This page sets
+the paper's numbers beside those of a rerun, and judges what the paper claims.</p>"""
+_TERMS = """<dl>
+<dt>Cell</dt><dd>One printed entry: an algorithm's mean over some trials on one function. N is the
+number of variables and P the population size. The <i>error</i> is the best value found less the
+optimum. A trial <i>succeeds</i> if its error falls below 1e-6 (1e-2 for F6 to F10).</dd>
+<dt>Printed and inferred reading</dt><dd>The printed reading runs the paper's text. The inferred one
+runs the program that we infer made the tables: SPX is uniform, a DE with a local search replaces
+its members at once, five functions are always kept in their box, and the two MGG rivals and two
+rows of Table XV have other settings. It was fitted to these tables, and the authors have not
+confirmed it.</dd>
+<dt>Verdicts on cells</dt><dd><i>agrees</i>: a Welch test at 1% does not tell the two means apart,
+or both errors are below 1e-8. <i>close</i>: a test does, but the means are within a factor of 2, or
+10% for evaluations. <i>inconclusive</i>: it does not, though they are over tenfold apart, because a
+few failed trials carry a mean. <i>differs</i>: anything else. <i>quoted</i>: the paper copied the
+cell from another. <i>no verdict</i>: the settings were not the paper's. Tables VI to IX repeat
+DEahcSPX's column, which a score counts once.</dd>
+<dt>Outcomes of claims</dt><dd>A claim is split into cases, usually functions. Each has a ratio with
+a 99% interval, given in brackets. <i>holds</i>: the median case is clearly as claimed, with few
+clear exceptions. <i>holds in part</i>: only some cases are. <i>does not hold</i>: the evidence is
+clearly against it. <i>not tested</i>: the runs cannot tell, for the reason given.</dd>
+<dt>Functions</dt><dd>sph is the sphere, ros Rosenbrock's function, ack Ackley's, grw Griewank's,
+ras Rastrigin's, sch Schwefel's, sal Salomon's and wht Whitley's; pn1 and pn2 are penalised
+functions. F1 to F10 are the shifted, and partly rotated, functions of CEC 2005.</dd>
+<dt>Rivals</dt><dd>DEfirSPX and DExhcSPX have local searches of a fixed length. DESP is a DE that
+adapts its own settings. MGG and G3 are genetic algorithms, named with their crossover. PAM and NAM
+choose the nearest and the farthest partners.</dd>
+</dl>"""
+_CLAIM_COLOURS = dict(
+    zip(("holds", "holds in part", "does not hold"), ("agrees", "close", "differs"), strict=True)
+)
+
+
+def _image(png: bytes, name: str) -> str:
+    return (
+        f'<img alt="{escape(name)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+    )
+
+
+def _findings(out: Path, tables: list[Table], others: list[Table], claims: pd.DataFrame) -> str:
+    """The picture and the scores. The committed run stands in for a reading that was not run."""
+    lines = score.scores(tables + others, claims)
+    panels = {k: v for k, v in score.run_alike(tables + others).items() if _has_verdicts(v)}
+    shipped = locations.shipped("data").parent
+    for folder in (score.TABLES, score.OTHER_READING):
+        theirs = (
+            score.read_tables(shipped, folder=folder),
+            score.read_claims(shipped, folder=folder),
+        )
+        for how, found in score.scores(*theirs).items() if tables else ():
+            if not any(label.startswith(how) for label in lines):
+                lines[f"{how}, from the project's own full run and not this one"] = found
+    items = "".join(f"<li><b>{escape(how)}.</b> {found}</li>" for how, found in lines.items())
+    picture = figures.save(plots.overview(panels), "overview") if panels else None
+    if picture and locations.is_checkout(out):
+        write_atomically(out / "figures/overview.png", picture.png)
+    image = _image(picture.png, "The paper's means against ours") if picture else ""
+    return f'{image}<ul class="score">{items}</ul>' if lines else ""
+
+
+def _has_verdicts(tables: list[Table]) -> bool:
+    return bool(score.distinct_cells(tables).verdict.isin(VERDICTS).any())
+
+
+def _claims(claims: pd.DataFrame) -> str:
+    parts = []
+    for (claim, where), rows in claims.groupby(["claim", "where"], sort=False):
+        first = rows.iloc[0]
+        items = [
+            f"<b>{escape(text.label(row.reading, row.settings))}: {row.outcome}.</b> "
+            + escape(row.evidence)
+            for row in rows.itertuples()
+        ]
+        if first.paper_outcome:
+            theirs = f"True in {first.paper_true_in} of {first.paper_cases} cases."
+            items.append(f"<b>The paper's own numbers: {first.paper_outcome}.</b> {theirs}")
+        depends = " <b>The outcome depends on the reading.</b>" * (rows.outcome.nunique() > 1)
+        colour = COLOURS[_CLAIM_COLOURS.get(first.outcome, "quoted")]
+        parts.append(
+            f'<div class="claim" style="border-color:{colour}"><p>{escape(claim)} '
+            f"<i>({escape(where or first.section)})</i>{depends}</p>"
+            f"<ul>{''.join(f'<li>{item}</li>' for item in items)}</ul></div>"
+        )
+    return "".join(parts)
+
+
+def _in_brief(claims: pd.DataFrame) -> str:
+    """The main claim, and then each that falls short."""
+    firsts = claims.drop_duplicates("claim")
+    lines = [
+        f"<li><b>{row.outcome.capitalize()}:</b> {escape(row.claim)}</li>"
+        for k, row in enumerate(firsts.itertuples())
+        if k == 0 or row.outcome in ("holds in part", "does not hold")
+    ]
+    return f"<p>The first claim, and those that fall short:</p><ul>{''.join(lines)}</ul>" * bool(
+        lines
+    )
 
 
 def _square(verdict: str, more: str = "") -> str:
@@ -44,60 +154,64 @@ def _map(tables: list[Table]) -> str:
             tip += f"Paper: {paper}. Ours: {our_numbers(row) or 'not run'}."
             squares += _square(row.verdict, f' {link} title="{escape(tip)}"')
         rows.append(f"<tr><th><a {link}>Table {table.numeral}</a></th><td>{squares}</td></tr>")
-    key = " &nbsp; ".join(f"{_square(verdict)} {verdict}" for verdict in COLOURS)
+    key = " &nbsp; ".join(f"{_square(verdict)}&nbsp;{verdict}" for verdict in COLOURS)
     return f"<p>{key}</p><p>Point at a square for its numbers.</p><table>{''.join(rows)}</table>"
 
 
-def _figures(out: Path) -> str:
-    paths = {
-        f"Fig. {number}. Convergence at {subject}": out / "figures" / f"fig_{number}.png"
-        for number, subject in _FIGURES.items()
-    } | {path.stem.replace("_", " "): path for path in sorted(out.glob("figures/beyond/*.png"))}
-    return "".join(
-        f'<h3>{escape(title)}</h3><img alt="{escape(title)}" '
-        f'src="data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}">'
-        for title, path in paths.items()
-        if path.exists()
-    )
+def _files(out: Path, *patterns: str) -> str:
+    """Listings and figures, each under its file's name."""
+    parts = []
+    for path in (path for pattern in patterns for path in sorted(out.glob(pattern))):
+        name = path.stem.replace("fig_", "Fig. ").replace("_", " ")
+        if path.suffix == ".png":
+            parts.append(f"<h3>{escape(name)}</h3>{_image(path.read_bytes(), name)}")
+            continue
+        frame = pd.read_csv(path)
+        if "settings" in frame and len(frame):
+            name += f". {text.label(*frame[['reading', 'settings']].fillna('').iloc[0])}"
+            frame = frame.drop(columns=["reading", "settings"])
+        parts.append(f'<h3>{escape(name)}</h3><div class="wide">{Listing(frame).html()}</div>')
+    return "".join(parts)
 
 
 def _provenance(out: Path) -> str:
     records = [json.loads(p.read_bytes()) for p in sorted(out.glob("data/provenance/*.json"))]
     for record in records:
+        record.pop("settings", None)
         for name in ("parameters", "machine"):
             record[name] = "; ".join(f"{key}: {value}" for key, value in record[name].items())
-    return Listing(pd.DataFrame(records)).html()
+    return f'<div class="wide">{Listing(pd.DataFrame(records)).html()}</div>' * bool(records)
 
 
 def write_report(out: Path) -> Path:
-    tables, claims = read_tables(out), read_claims(out)
-    beyond = "".join(
-        f"<h3>{escape(path.stem.replace('_', ' '))}</h3>{Listing(pd.read_csv(path)).html()}"
-        for path in sorted(out.glob("data/tables/beyond/*.csv"))
+    tables, others = (score.read_tables(out, folder=f) for f in (score.TABLES, score.OTHER_READING))
+    claims = pd.concat([score.read_claims(out), score.read_claims(out, folder=score.OTHER_READING)])
+    yours = ("data/tables/comparison_*.csv", "data/tables/sweep_*.csv", "figures/sweep_*.png")
+    wide = (
+        f'<div class="wide" id="table-{table.numeral}">{table.html()}</div>' for table in tables
     )
     sections = {
+        "findings": ("Findings", _findings(out, tables, others, claims) + _in_brief(claims)),
+        "yours": ("Your algorithms and sweeps", _files(out, *yours)),
+        "terms": ("How to read this page", _TERMS),
+        "claims": ("The paper's claims", _claims(claims)),
         "map": ("Every cell", _map(tables) if tables else ""),
-        "claims": ("The paper's claims", Listing(claims).html() if len(claims) else ""),
-        "tables": (
-            "Tables",
-            "".join(f'<div id="table-{t.numeral}">{t.html()}</div>' for t in tables),
+        "tables": ("Tables", "".join(wide)),
+        "figures": ("Figures", _files(out, "figures/fig_*.png")),
+        "beyond": (
+            "Beyond the paper",
+            _files(out, "data/tables/beyond/*.csv", "figures/beyond/*.png"),
         ),
-        "beyond": ("Beyond the paper", beyond),
-        "figures": ("Figures", _figures(out)),
         "provenance": ("What made this", _provenance(out)),
     }
     filled = {name: section for name, section in sections.items() if section[1]}
     links = "".join(f'<a href="#{name}">{title}</a>' for name, (title, _) in filled.items())
     body = "".join(f'<section id="{k}"><h2>{v[0]}</h2>{v[1]}</section>' for k, v in filled.items())
-    title = "Noman &amp; Iba 2008, rerun"
     write_atomically(
         out / "report.html",
         '<!doctype html><html lang="en"><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<link rel="icon" href="data:,"><title>{title}</title><style>{_STYLE}</style>'
-        f"<h1>{title}</h1><p><i>Accelerating Differential Evolution Using an Adaptive Local "
-        "Search</i>, with each printed number beside the one that deahc found.</p>"
-        f'<p class="score">{cell_score(tables)}<br>{claim_score(claims.outcome)}</p>'
-        f"<nav>{links}</nav>{body}</html>",
+        '<link rel="icon" href="data:,"><title>Noman &amp; Iba 2008, rerun</title>'
+        f"<style>{_STYLE}</style>{_OPENING}<nav>{links}</nav>{body}</html>",
     )
     return out / "report.html"

@@ -7,12 +7,20 @@ import functools
 from deahc.locations import shipped
 
 NUMERALS = "I II III IV V VI VII VIII IX X XI XII XIII XIV XV".split()  # noqa: SIM905
-CAPTIONS = {
-    "I": "Errors at N = 30",
-    "II": "Evaluations to reach the accuracy level at N = 30",
-    "III": "Errors at other population sizes",
-    "IV": "Errors at other dimensions",
-    "V": "Evaluations to reach the accuracy level at N = 10",
+SECTIONS = {
+    "V-C": NUMERALS[:2],
+    "V-D": NUMERALS[2:3],
+    "V-E": NUMERALS[3:5],
+    "V-F": NUMERALS[5:7],
+    "V-G": NUMERALS[7:12],
+    "V-H": NUMERALS[12:],
+}
+SUBJECTS = {
+    "I": "Final errors",
+    "II": "Evaluations to reach the accuracy level",
+    "III": "Errors by population size",
+    "IV": "Errors by dimension",
+    "V": "Evaluations to reach the accuracy level",
     "VI": "Errors with other crossover-based local searches",
     "VII": "Evaluations with other crossover-based local searches",
     "VIII": "Errors of other real-coded memetic algorithms",
@@ -25,6 +33,7 @@ CAPTIONS = {
     "XV": "Assortative mating",
 }
 COUNTS_EVALUATIONS = ("II", "V", "VII", "IX")  # these leave out the functions that nobody solved
+REPEATS_DEAHCSPX = ("VI", "VII", "VIII", "IX")  # from Tables I and II
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

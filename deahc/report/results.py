@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 
 from deahc.compiled.arrays import Vector
 from deahc.experiments.cell import Cell, Trials
-from deahc.problems.problem import Benchmark
+from deahc.problems.problem import Benchmark, has_known_optimum
 from deahc.report.agreement import Sample
 
 
@@ -20,6 +20,9 @@ class Result:
     cell: Cell
     trials: Trials
     departures: tuple[str, ...] = ()  # from the paper's settings, in words
+    swept: Mapping[str, float] = dataclasses.field(default_factory=dict)  # its place in a sweep
+    asked_population: int | None = None  # its place in a table, where `cell` may have another
+    other: "Result | None" = None  # the same cell under the other reading, if that is stored
 
     @property
     def problem(self) -> str:
@@ -31,7 +34,25 @@ class Result:
 
     @property
     def population(self) -> int:
-        return self.cell.population
+        return self.asked_population or self.cell.population
+
+    @property
+    def sweep(self) -> str:
+        return ", ".join(f"{name} = {value:g}" for name, value in self.swept.items())
+
+    @property
+    def case(self) -> tuple[str, int, int, str]:
+        """What the results that are compared with one another share."""
+        return self.problem, self.dimension, self.population, self.sweep
+
+    @property
+    def count(self) -> int:
+        return len(self.trials)
+
+    @property
+    def has_errors(self) -> bool:
+        """False if the optimum is not known, so that there are only values."""
+        return has_known_optimum(self.cell.problem)
 
     @property
     def is_built_in(self) -> bool:
@@ -77,7 +98,7 @@ class Runs(list[Result]):
     def join(parts: Iterable[Iterable[Result]]) -> "Runs":
         """All the results, with those of the same cell under the same label once."""
         everything = (result for part in parts for result in part)
-        keyed = {(r.problem, r.algorithm, r.dimension, r.population): r for r in everything}
+        keyed = {(r.algorithm, *r.case): r for r in everything}
         return Runs(keyed.values())
 
     def where(self, **wanted: Any) -> "Runs":
@@ -87,6 +108,11 @@ class Runs(list[Result]):
 
     def without(self, *algorithms: str) -> "Runs":
         return Runs(result for result in self if result.algorithm not in algorithms)
+
+    def other_reading(self) -> "Runs | None":
+        """The same cells under the other reading, if all of them are stored."""
+        others = Runs(result.other for result in self if result.other)
+        return others if len(others) == len(self) else None
 
     def early(self, share: float) -> "Runs":
         """The runs with the errors that they had after this share of their budget."""
@@ -101,9 +127,8 @@ class Runs(list[Result]):
         """A row for each problem, and a column for each algorithm, population or dimension."""
         columns: dict[Any, dict[str, float]] = {}
         for result in self:
-            columns.setdefault(getattr(result, by), {})[result.problem] = result.sample(
-                measure
-            ).mean
+            row = ", ".join(filter(None, (result.problem, result.sweep)))
+            columns.setdefault(getattr(result, by), {})[row] = result.sample(measure).mean
         return pd.DataFrame(columns).rename_axis("problem")
 
     def __repr__(self) -> str:

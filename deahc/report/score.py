@@ -1,6 +1,5 @@
 """Reading an output folder back: its tables, its claims, and the score that they add up to."""
 
-import json
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -9,23 +8,17 @@ import pandas as pd
 from deahc.report.agreement import NO_VERDICT, QUOTED, VERDICTS
 from deahc.report.claims import NOT_TESTED, OUTCOMES
 from deahc.report.layout import Table
-from deahc.report.published import NUMERALS, file_stem
+from deahc.report.published import REPEATS_DEAHCSPX, SECTIONS, file_stem
+from deahc.report.text import label
 
-SECTIONS = {
-    "V-C": NUMERALS[:2],
-    "V-D": NUMERALS[2:3],
-    "V-E": NUMERALS[3:5],
-    "V-F": NUMERALS[5:7],
-    "V-G": NUMERALS[7:12],
-    "V-H": NUMERALS[12:],
-}
+TABLES, OTHER_READING = "data/tables", "data/tables/other_reading"
+SCORED = (*SECTIONS, "variants")  # the notebooks that judge the paper's claims
 # What is said of one, and of any other number.
 _OF_CELLS = (
     ("agrees", "agree"),
     ("is close", "are close"),
     ("is inconclusive", "are inconclusive"),
     ("differs", "differ"),
-    ("is quoted", "are quoted"),
     ("has no verdict", "have no verdict"),
 )
 _OF_CLAIMS = (
@@ -36,33 +29,38 @@ _OF_CLAIMS = (
 )
 
 
-def read_tables(out: Path, sections: Iterable[str] = SECTIONS) -> list[Table]:
+def read_tables(out: Path, sections: Iterable[str] = SECTIONS, folder: str = TABLES) -> list[Table]:
     tables = []
-    for numeral in (numeral for section in sections for numeral in SECTIONS[section]):
-        path = out / "data" / "tables" / f"{file_stem(numeral)}.csv"
+    for numeral in (numeral for section in sections for numeral in SECTIONS.get(section, [])):
+        path = out / folder / f"{file_stem(numeral)}.csv"
         if path.exists():
             counts = dict.fromkeys(("population", "successes", "trials", "stopped_early"), "Int64")
             kinds = counts | dict.fromkeys(("problem", "algorithm", "printed"), "str")
             frame = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=[""])
-            tables.append(Table(numeral, frame))
+            tables.append(Table(numeral, _with_defaults(frame, winner=False, sweep="")))
     return tables
 
 
-def read_claims(out: Path, sections: Iterable[str] = SECTIONS) -> pd.DataFrame:
-    paths = [out / "data" / "tables" / f"claims_{section}.csv" for section in sections]
-    frames = [pd.read_csv(path) for path in paths if path.exists()]
-    empty = pd.DataFrame(columns=["section", "claim", "outcome", "evidence"])
-    return pd.concat(frames) if frames else empty
+def read_claims(out: Path, sections: Iterable[str] = SCORED, folder: str = TABLES) -> pd.DataFrame:
+    paths = [out / folder / f"claims_{section}.csv" for section in sections]
+    frames = [pd.read_csv(path, dtype=str) for path in paths if path.exists()]
+    frames = frames or [pd.DataFrame(columns=["section", "claim", "outcome", "evidence"])]
+    filled = (_with_defaults(frame.fillna(""), where="", paper_outcome="") for frame in frames)
+    return pd.concat(filled, ignore_index=True)
 
 
-def count_runs(out: Path, notebooks: Iterable[str]) -> tuple[int, int]:
-    """How many runs these notebooks last computed, and how many they reused."""
-    records = [json.loads((out / f"data/provenance/{n}.json").read_bytes()) for n in notebooks]
-    return sum(r["computed"] for r in records), sum(r["reused"] for r in records)
+def _with_defaults(frame: pd.DataFrame, **columns: object) -> pd.DataFrame:
+    """A folder may hold sections that an earlier release wrote, with fewer columns."""
+    columns |= {"reading": "printed", "settings": ""}
+    return frame.assign(**{name: value for name, value in columns.items() if name not in frame})
 
 
-def _counted(count: int, forms: tuple[str, str]) -> str:
-    return f"{count} {forms[count != 1]}"
+def distinct_cells(tables: Iterable[Table]) -> pd.DataFrame:
+    """The cells that were rerun, with the column that Tables VI to IX repeat counted once."""
+    frames = [table.frame.assign(table=table.numeral) for table in tables]
+    cells = pd.concat(frames or [pd.DataFrame(columns=["table", "algorithm", "verdict"])])
+    repeats = cells.table.isin(REPEATS_DEAHCSPX) & (cells.algorithm == "DEahcSPX")
+    return cells[(cells.verdict != QUOTED) & ~(repeats & (cells.table == "I").any())]
 
 
 def _tally(
@@ -70,16 +68,32 @@ def _tally(
 ) -> str:
     counts = [(things.count(kind), forms) for kind, forms in zip(kinds, words, strict=True)]
     shown_anyway = always if any(count for count, _ in counts[:always]) else 0
-    return ", ".join(_counted(c, w) for k, (c, w) in enumerate(counts) if c or k < shown_anyway)
+    return ", ".join(f"{c} {w[c != 1]}" for k, (c, w) in enumerate(counts) if c or k < shown_anyway)
 
 
 def cell_score(tables: Iterable[Table]) -> str:
-    verdicts = [verdict for table in tables for verdict in table.frame.verdict]
-    tally = _tally(verdicts, (*VERDICTS, QUOTED, NO_VERDICT), _OF_CELLS, len(VERDICTS))
-    return f"Of {_counted(len(verdicts), ('cell', 'cells'))}, {tally or 'none was run'}."
+    verdicts = list(distinct_cells(tables).verdict)
+    tally = _tally(verdicts, (*VERDICTS, NO_VERDICT), _OF_CELLS, len(VERDICTS))
+    return f"Of {len(verdicts)} cell{'s' * (len(verdicts) != 1)}, {tally or 'none was run'}."
 
 
 def claim_score(outcomes: Iterable[str]) -> str:
     found = list(outcomes)
     tally = _tally(found, (*OUTCOMES, NOT_TESTED), _OF_CLAIMS, len(OUTCOMES))
-    return f"Of {_counted(len(found), ('claim', 'claims'))}, {tally or 'none was tested'}."
+    return f"Of {len(found)} claim{'s' * (len(found) != 1)}, {tally or 'none was tested'}."
+
+
+def run_alike(tables: Iterable[Table]) -> dict[str, list[Table]]:
+    """The tables in sets that were run alike, each under a label that says how."""
+    alike: dict[str, list[Table]] = {}
+    for table in tables:
+        for how in table.frame[["reading", "settings"]].fillna("").head(1).to_numpy():
+            alike.setdefault(label(*how), []).append(table)
+    return alike
+
+
+def scores(tables: Iterable[Table], claims: pd.DataFrame) -> dict[str, str]:
+    found = {how: cell_score(some) for how, some in run_alike(tables).items()}
+    for how, some in claims.groupby(["reading", "settings"], sort=False):
+        found[label(*how)] = f"{found.get(label(*how), '')} {claim_score(some.outcome)}".strip()
+    return found

@@ -10,13 +10,14 @@ import scipy
 
 from deahc.problems.catalogue import SUITE
 from deahc.report.agreement import NO_VERDICT, QUOTED, Judgement, judge
+from deahc.report.comparisons import LEVEL, contest
 from deahc.report.published import COUNTS_EVALUATIONS, Printed, published
 from deahc.report.results import Result, Runs
 
 COLUMNS = (  # noqa: SIM905
     "problem algorithm dimension population measure boundary "
     "paper_mean paper_sd paper_successes paper_trials mean sd successes trials verdict "
-    "p ratio paper_best best best_verdict stopped_early printed note"
+    "p ratio paper_best best best_verdict stopped_early printed note winner sweep"
 ).split()
 _COUNTS = ("population", "paper_successes", "paper_trials", "successes", "trials", "stopped_early")
 
@@ -45,11 +46,23 @@ def _pairs(numeral: str, runs: Runs) -> Iterator[tuple[Printed | None, Result | 
             if is_other and r.successes:
                 unlisted.discard(r.problem)
     for result in runs:
-        if result not in matched and not (result.is_built_in and result.problem in unlisted):
+        is_unlisted = result.is_built_in and result.problem in unlisted
+        is_unlisted |= numeral in COUNTS_EVALUATIONS and not result.has_errors
+        if result not in matched and not is_unlisted:
             yield None, result
 
 
-def _row(cell: Printed | None, result: Result | None, measure: str) -> dict[str, Any]:
+def _wins(result: Result, runs: Runs, measure: str) -> bool:
+    """Whether a rank test puts it ahead of each other algorithm on its case."""
+    rivals = runs.where(problem=result.problem, dimension=result.dimension)
+    if len(rivals.where(algorithm=result.algorithm)) > 1:
+        rivals = rivals.where(population=result.population)
+    tests = (contest(result, rival, measure)[2:] for rival in rivals if rival is not result)
+    return len(rivals) > 1 and all(a12 > 0.5 and p < LEVEL for a12, p in tests)
+
+
+def _row(cell: Printed | None, result: Result | None, measure: str, runs: Runs) -> dict[str, Any]:
+    measure = "value" if result and not result.has_errors else measure
     row: dict[str, Any] = {"measure": cell.measure if cell else measure, "verdict": QUOTED}
     notes = [cell.note] if cell and cell.note else []
     if cell:
@@ -61,7 +74,14 @@ def _row(cell: Printed | None, result: Result | None, measure: str) -> dict[str,
         sample, judgement = result.sample(row["measure"]), Judgement(NO_VERDICT)
         names = ("problem", "algorithm", "dimension", "population", "stopped_early")
         row |= {name: getattr(result, name) for name in names} | dataclasses.asdict(sample)
-        row["boundary"] = result.cell.boundary
+        row |= {"boundary": result.cell.boundary, "winner": _wins(result, runs, row["measure"])}
+        if not result.has_errors:
+            row["successes"] = None
+            notes.append("These are values, because the problem gives no optimal_value.")
+        if result.cell.population == 1:
+            notes.append("It chooses its own population.")
+        elif result.cell.population != result.population:
+            notes.append(f"This reading runs it with {result.cell.population:,} members.")
         if not cell:
             notes.append("No verdict: the paper has no such cell.")
         elif result.departures:
@@ -82,7 +102,12 @@ def _row(cell: Printed | None, result: Result | None, measure: str) -> dict[str,
 def compare_with_paper(numeral: str, runs: Runs) -> pd.DataFrame:
     """One row for each cell."""
     measure = "evaluations" if numeral in COUNTS_EVALUATIONS else "error"
-    rows = [_row(cell, result, measure) for cell, result in _pairs(numeral, runs)]
+    blocks = {result.sweep: runs.where(sweep=result.sweep) for result in runs}
+    rows = [
+        {"winner": False, "sweep": sweep} | _row(cell, result, measure, block)
+        for sweep, block in blocks.items()
+        for cell, result in _pairs(numeral, block)
+    ]
     frame = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(_COUNTS, "Int64"))
     for name in ("p", "ratio"):  # their last digits vary with the system's mathematics library
         frame[name] = [float(f"{number:.3g}") for number in frame[name]]
@@ -101,11 +126,12 @@ def t_tests(table: pd.DataFrame, algorithm: str, level: float) -> pd.DataFrame:
     out from the paper's own means and deviations and from ours."""
     rows = []
     cells = table.astype({"paper_trials": float, "trials": float})
-    for _, group in cells.groupby(["problem", "dimension"], sort=False):
+    for (problem, _, sweep), group in cells.groupby(["problem", "dimension", "sweep"], sort=False):
+        case = f"{problem} ({sweep})" if sweep else problem
         for _, a in group[group.algorithm == algorithm].iterrows():
             for _, b in group[group.algorithm != algorithm].iterrows():
                 p, paper_p = _student(a, b, ""), _student(a, b, "paper_")
                 is_faster = p < level and a["mean"] < b["mean"]
-                rows.append((a.problem, b.algorithm, paper_p, paper_p < level, p, is_faster))
+                rows.append((case, b.algorithm, paper_p, paper_p < level, p, is_faster))
     names = ["problem", "against", "paper_p", "paper_significant", "p", "significant"]
     return pd.DataFrame(rows, columns=names).astype({"significant": bool})

@@ -43,6 +43,11 @@ def csv(frame: pd.DataFrame) -> str:
     return frame.to_csv(index=False, lineterminator="\n")
 
 
+def label(reading: str, settings: str) -> str:
+    """How a section was run. `settings` are the parameters that the user changed."""
+    return f"{reading.capitalize()} reading" + (f", run with {settings}" if settings else "")
+
+
 def number(value: Any) -> str:
     """Three significant digits, with whole counts in full."""
     if pd.isna(value):

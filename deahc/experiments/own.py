@@ -1,12 +1,14 @@
-"""Loading a user's problem from a reference such as `mymodule:my_problem`."""
+"""Loading a user's problem or algorithm from a reference such as `mymodule:name`."""
 
 import contextlib
 import dataclasses
 import hashlib
 import importlib
+import inspect
 import sys
 import sysconfig
 import tempfile
+import traceback
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
@@ -14,10 +16,12 @@ from typing import Any
 
 import cloudpickle
 
+from deahc.algorithms.plain import PlainFunction
+from deahc.algorithms.run import Algorithm
 from deahc.compiled.cache import PACKAGE
 from deahc.problems.problem import Problem, Sourced
 
-_loaded: set[str] = set()  # the user's modules, which are read afresh by each `OwnProblem`
+_loaded: set[str] = set()  # the user's modules, which are read afresh by each `Own`
 
 
 @contextlib.contextmanager
@@ -44,32 +48,32 @@ def _is_the_users(module: ModuleType) -> bool:
     )
 
 
-class OwnProblem:
-    """The named thing is a `Problem`, or a function from a dimension to one."""
+class Own:
+    """The thing that `module:name` names, with a digest of the user's source behind it."""
 
     def __init__(self, reference: str) -> None:
         self.reference = reference
-        module_name, _, attribute = reference.partition(":")
+        module_name, _, self.name = reference.partition(":")
         for name in _loaded:
             sys.modules.pop(name, None)
         before = set(sys.modules) - {module_name}
         try:
             with _fresh_imports():
                 module = importlib.import_module(module_name)
-            self._thing: Any = getattr(module, attribute)
+            self._thing: Any = getattr(module, self.name)
         except Exception as error:
-            cause = f"{type(error).__name__}: {error}"
-            raise ValueError(f"cannot load the function {reference!r} ({cause})") from error
+            raise ValueError(f"cannot load {reference!r}: {explain(error)}") from error
         own = {name for name in set(sys.modules) - before if _is_the_users(sys.modules[name])}
         _loaded.update(own)
         digest = hashlib.sha256(reference.encode())
         for name in sorted(own | {module_name}):
-            digest.update(Path(str(sys.modules[name].__file__)).read_bytes())
+            file = getattr(sys.modules[name], "__file__", None)
+            digest.update(Path(file).read_bytes() if file else b"")
         for name in own:  # workers get the code itself, and need no copy of the files
             cloudpickle.register_pickle_by_value(sys.modules[name])
         self._source = digest.hexdigest()
 
-    def at(self, dimension: int) -> Problem:
+    def problem(self, dimension: int) -> Problem:
         """The problem at `dimension`, or at its own if it has only one."""
         problem = self._thing
         wanted = (
@@ -80,9 +84,41 @@ class OwnProblem:
             try:
                 problem = problem(dimension)
             except Exception as error:
-                cause = f"{type(error).__name__}: {error}"
+                cause = explain(error)
                 raise ValueError(f"{wanted}, but given {dimension} it raised {cause}") from error
         if not isinstance(problem, Problem):
             raise ValueError(f"{wanted}, but it gave {problem!r}")
         fields = {field.name: vars(problem)[field.name] for field in dataclasses.fields(Problem)}
         return Sourced(**fields, source=self._source)
+
+    def algorithm(self) -> Algorithm:
+        if isinstance(self._thing, Algorithm):
+            return self._thing
+        try:
+            inspect.signature(self._thing).bind("fun", "bounds", "max_evals", "rng")
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"{self.reference} must be a deahc.DifferentialEvolution, or a function that "
+                f"takes (fun, bounds, max_evals, rng): {error}"
+            ) from None
+        return PlainFunction(search=self._thing, source=self._source)
+
+
+def explain(error: BaseException) -> str:
+    """The error, and below it the part of its traceback that lies outside deahc."""
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not Path(frame.filename).is_relative_to(PACKAGE) and "importlib" not in frame.filename
+    ]
+    lines = [f"{type(error).__name__}: {error}\n", *traceback.format_list(frames)]
+    return "".join(lines).rstrip()
+
+
+@contextlib.contextmanager
+def explained(what: str) -> Iterator[None]:
+    """Put the traceback into the message, which is all that comes back from a worker or kernel."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise RuntimeError(f"{what} raised {explain(error)}") from error

@@ -1,0 +1,44 @@
+"""The two readings of the paper. docs/readings.md has the evidence for each line here.
+
+The notebooks state the `printed` one, which is the paper's text. These functions turn that into
+the `inferred` one, which is the program that we infer made its tables.
+"""
+
+from dataclasses import replace
+
+from deahc.algorithms.de import DifferentialEvolution
+from deahc.algorithms.methods import METHODS
+from deahc.algorithms.run import Algorithm
+from deahc.algorithms.steady_state import SteadyState
+from deahc.problems.problem import Benchmark, Problem
+
+READINGS = ("inferred", "printed")
+ALWAYS_REFLECTED = ("sch", "sal", "wht", "pn1", "pn2")
+
+
+def inferred(
+    problem: Problem, algorithm: Algorithm, population: int | None
+) -> tuple[Problem, Algorithm, int | None]:
+    if isinstance(algorithm, DifferentialEvolution) and (search := algorithm.local_search):
+        uniform = replace(search, exponent="uniform")
+        algorithm = replace(algorithm, local_search=uniform, updating="immediate")
+        if search.mating in ("PAM", "NAM") and _is_among(problem, ("sph", "ros")):  # Table XV
+            problem = replace(problem, bounds=[(-5.12, 5.12)] * problem.dimension)
+    elif isinstance(algorithm, SteadyState):
+        ono = replace(algorithm, replaces_parents=True, elitist=True)
+        if algorithm == METHODS["MGG+UNDX"]:
+            algorithm = replace(ono, crossover="UNDX-m", children=16)
+        elif algorithm == METHODS["MGG+SPX"]:
+            algorithm, population = replace(ono, ranked=True), population or 5000
+        if algorithm.crossover == "SPX":
+            algorithm = replace(algorithm, exponent="uniform")
+    return problem, algorithm, population
+
+
+def inferred_boundary(problem: Problem, algorithm: Algorithm, boundary: str) -> str:
+    is_kept_in = _is_among(problem, ALWAYS_REFLECTED) and not isinstance(algorithm, SteadyState)
+    return "reflect" if is_kept_in else boundary
+
+
+def _is_among(problem: Problem, names: tuple[str, ...]) -> bool:
+    return isinstance(problem, Benchmark) and problem.name in names
