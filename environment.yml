@@ -3,15 +3,15 @@ name: deahc
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  - python=3.12
   - cloudpickle>=3.0
   - ipykernel>=6.29
   - jupyter>=1.0
   - loky>=3.4
   - matplotlib>=3.9
-  - numba>=0.68,<0.69
+  - numba>=0.62,<0.69
   - numpy>=2.2
-  - pandas>=2.2
+  - pandas>=2.2.2
   - papermill>=2.6
   - pyyaml>=6.0
   - scipy>=1.15
