@@ -1,5 +1,6 @@
 """What several test files share."""
 
+import importlib.util
 import os
 import shutil
 import subprocess
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 import deahc
@@ -109,11 +111,23 @@ def until(condition, seconds=180):
         time.sleep(0.05)
 
 
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def _lacking(name):
+    """CI installs everything, so there what is missing is a failure."""
+    (pytest.fail if os.environ.get("DEAHC_NO_SKIPS") else pytest.skip)(f"{name} is not installed")
+
+
 def program_or_skip(*names):
-    """CI installs the browser and LaTeX, so there a missing one is a failure."""
-    found = next(filter(None, map(shutil.which, names)), None)
-    if not found:
-        (pytest.fail if os.environ.get("DEAHC_NO_SKIPS") else pytest.skip)(
-            f"{names[0]} is not installed"
-        )
-    return found
+    return next(filter(None, map(shutil.which, names)), None) or _lacking(names[0])
+
+
+def packages_or_skip(*names):
+    for name in names:
+        if not importlib.util.find_spec(name):
+            _lacking(name)

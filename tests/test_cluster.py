@@ -8,12 +8,11 @@ import subprocess
 import sys
 
 import pytest
-from support import DEAHC, SMALL, copy_of_package, edit, run, stored, until
+from support import DEAHC, SMALL, copy_of_package, edit, packages_or_skip, run, stored, until
 
 from deahc.experiments import cluster
 from deahc.experiments.verify import verify
 
-pytest.importorskip("distributed")
 DASK = [sys.executable, "-m", "dask"]
 MINE = """import os, pathlib, deahc
 def f(x):
@@ -22,6 +21,11 @@ def f(x):
     return float(x @ x)
 problem = deahc.Problem("mine", f, [(-1, 2)] * 4)
 """
+
+
+@pytest.fixture(autouse=True)
+def installed():
+    packages_or_skip("distributed")
 
 
 @contextlib.contextmanager

@@ -32,7 +32,10 @@ def nbval(name, clone, code=0, spoil=lambda path: None):
     (clone / "data").mkdir()
     for marker in ("deahc/locations.py", "pyproject.toml"):
         (clone / marker).touch()
-    (clone / "data/runs").symlink_to(ROOT / "data/runs")
+    try:
+        (clone / "data/runs").symlink_to(ROOT / "data/runs", target_is_directory=True)
+    except OSError:  # on Windows, links are a privilege
+        shutil.copytree(ROOT / "data/runs", clone / "data/runs")
     (clone / "notebooks").mkdir()
     path = clone / "notebooks" / notebooks()[name].name
     shutil.copy(notebooks()[name], path)

@@ -9,6 +9,7 @@ import zipfile
 import pytest
 import yaml
 from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 from support import DEAHC, ROOT, SMALL, loud, run, table
 
@@ -40,24 +41,38 @@ def test_the_public_names():
 
 def test_conda_users_get_the_same_project():
     listed = yaml.safe_load((ROOT / "environment.yml").read_text("utf-8"))["dependencies"]
-    wanted = [*PROJECT["dependencies"], "python" + PROJECT["requires-python"], "pip"]
-    assert set(map(Requirement, listed[:-1])) == set(map(Requirement, wanted))
-    assert listed[-1] == {"pip": ["-e ."]}
+    python, *packages, pip = listed
+    version = re.fullmatch(r"python=(3\.\d+)", python)[1]  # Binder reads no other form
+    assert version in SpecifierSet(PROJECT["requires-python"])
+    wanted = [line for line in PROJECT["dependencies"] if ";" not in line]  # the rest pick wheels
+    assert set(map(Requirement, packages)) == set(map(Requirement, [*wanted, "pip"]))
+    assert pip == {"pip": ["-e ."]}
 
 
-def test_every_requirement_is_pinned_within_its_range():
-    lines = (ROOT / "constraints.txt").read_text("utf-8").splitlines()
-    pins = dict(line.split("==") for line in lines if not line.startswith("#"))
-    pins = {canonicalize_name(name): version for name, version in pins.items()}
+@pytest.mark.parametrize("python", ["3.11", "3.14"])
+@pytest.mark.parametrize("system", ["linux x86_64", "darwin x86_64", "darwin arm64", "win32 AMD64"])
+def test_every_requirement_is_pinned_once_within_its_range(system, python):
+    names = ("sys_platform", "platform_machine", "python_version")
+    there = dict(zip(names, [*system.split(), python], strict=True))
+
+    def applying(lines):
+        return [r for r in map(Requirement, lines) if not r.marker or r.marker.evaluate(there)]
+
+    pins = applying(re.findall(r"^\w.*", (ROOT / "constraints.txt").read_text("utf-8"), re.M))
     extras = [line for extra in PROJECT["optional-dependencies"].values() for line in extra]
-    for requirement in map(Requirement, PROJECT["dependencies"] + extras):
+    for requirement in applying(PROJECT["dependencies"] + extras):
         if requirement.name != "deahc":
-            assert pins[canonicalize_name(requirement.name)] in requirement.specifier
+            ((pin,),) = [p.specifier for p in pins if p.name == canonicalize_name(requirement.name)]
+            assert pin.operator == "=="
+            assert requirement.specifier.contains(pin.version, prereleases=True)
 
 
 def test_the_workflow_and_ci_call_make_test():
     workflow = yaml.safe_load((ROOT / ".github/workflows/test.yml").read_text("utf-8"))
-    assert "make test" in [step.get("run") for step in workflow["jobs"]["test"]["steps"]]
+    job = workflow["jobs"]["test"]
+    assert {"make test", "python scripts/make.py test"} < {step.get("run") for step in job["steps"]}
+    systems = {entry["system"].split("-")[0] for entry in job["strategy"]["matrix"]["include"]}
+    assert systems == {"ubuntu", "macos", "windows"}
     assert "make test" in (ROOT / ".ci/run").read_text("utf-8")
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
     assert citation["version"] == deahc.__version__

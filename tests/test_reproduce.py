@@ -9,7 +9,20 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support import DEAHC, ROOT, SMALL, copy_of_package, edit, loud, run, stored, table, until
+from support import (
+    DEAHC,
+    ROOT,
+    SMALL,
+    copy_of_package,
+    edit,
+    is_gone,
+    loud,
+    packages_or_skip,
+    run,
+    stored,
+    table,
+    until,
+)
 
 from deahc.notebook.index import notebooks
 from deahc.notebook.outputs import files_in
@@ -20,6 +33,7 @@ MINE = """import deahc
 def valley(n):
     return deahc.Problem("my valley", lambda x: float(abs(x - 1).sum()), [(-2, 2)] * n)
 """
+PEERS = {"today": ["cma"], "bbob": ["cma", "ioh", "pygmo"], "benchmark": ["pygmo", "pymoo"]}
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
 
@@ -64,6 +78,7 @@ def test_the_whole_paper_small_with_a_function_of_ones_own(tmp_path):
     ],
 )
 def test_each_study_runs_small(name, functions, tmp_path):
+    packages_or_skip(*PEERS.get(name, []))
     chosen = ["-p", "bbob_functions", "1"] if name == "bbob" else ["-p", "functions", functions]
     scale = ["-p", "budget_scale", "0.003", "-p", "trials", "2"]
     run([*DEAHC, "reproduce", name, *scale, *chosen], tmp_path)
@@ -121,13 +136,6 @@ def test_odd_folders_a_long_tmpdir_a_matplotlibrc_and_an_algorithm_that_raises(t
 def test_other_parameters_never_overwrite_the_committed_results():
     done = run([*DEAHC, "reproduce", "V-C", "--out", ".", "-p", "trials", "2"], ROOT, code=2)
     assert "would overwrite the committed results" in done.stderr
-
-
-def is_gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 LONG = [*DEAHC, "reproduce", "V-C", "-p", "functions", "sph, wht, mine:valley", "-p", "trials", "4"]

@@ -7,12 +7,25 @@ permissions:
 
 jobs:
   test:
-    runs-on: ubuntu-latest # has Chrome
-    timeout-minutes: 30
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { system: ubuntu-latest, python: "3.11" } # has Chrome
+          - { system: ubuntu-24.04-arm, python: "3.13" }
+          - { system: macos-latest, python: "3.14" }
+          - { system: macos-15-intel, python: "3.13" }
+          - { system: windows-latest, python: "3.12" }
+    runs-on: ${{ matrix.system }}
+    timeout-minutes: 45
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.11"
-      - run: sudo apt-get update && sudo apt-get install -y --no-install-recommends texlive-latex-base
-      - run: make test
+          python-version: ${{ matrix.python }}
+      - if: runner.os == 'Linux'
+        run: sudo apt-get update && sudo apt-get install -y --no-install-recommends texlive-latex-base
+      - if: runner.os != 'Windows'
+        run: make test
+      - if: runner.os == 'Windows'
+        run: python scripts/make.py test
