@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 import numpy as np
 from numba import types
-from numba.core import cgutils
 from numba.extending import lower_builtin, lower_cast, models, register_model
 from numpy.typing import NDArray
 
@@ -38,6 +37,11 @@ IntegerMatrix = Annotated[NDArray[np.int64], _Array(types.int64, 2)]
 ShortMatrix = Annotated[NDArray[np.int16], _Array(types.int16, 2)]
 
 
+def is_from_python(kind: Any) -> bool:
+    """Whether this is the type of an array that Python passed, and not of a Struct's field."""
+    return isinstance(kind, types.Array) and not isinstance(kind, _Array)
+
+
 # numba's own indexing is general, and makes several times as much code for LLVM to clear away.
 
 _COUNT, _SIZE, _DATA, _SHAPE, _STRIDES = range(2, 7)  # fields of numba's ArrayModel
@@ -65,16 +69,21 @@ def _length(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.extract_value(args[0], [_SHAPE, 0])
 
 
-def _index(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def checked_index(context: Any, builder: Any, signature: Any, args: Any, count: int = 1) -> Any:
+    """The index args[1]. With bounds checks, args[0] must have `count` items from there on."""
     index = context.cast(builder, args[1], signature.args[1], types.intp)
     if context.enable_boundscheck:
-        cgutils.do_boundscheck(context, builder, index, _length(context, builder, None, args))
+        last = builder.sub(_length(context, builder, None, args), index.type(count))
+        is_before = builder.icmp_signed("<", index, index.type(0))
+        with builder.if_then(builder.or_(is_before, builder.icmp_signed(">", index, last)), False):
+            fault = f"an index is out of bounds in {context.active_code_library.name}"
+            context.call_conv.return_user_exc(builder, IndexError, (fault,))
     return index
 
 
 @lower_builtin(operator.getitem, _Array, types.Integer)
 def _get(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    index = _index(context, builder, signature, args)
+    index = checked_index(context, builder, signature, args)
     if signature.args[0].ndim == 1:
         return builder.load(pointer_into(builder, args[0], index))
     width = builder.extract_value(args[0], [_SHAPE, 1])
@@ -87,5 +96,5 @@ def _get(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 def _set(context: Any, builder: Any, signature: Any, args: Any) -> None:
     array, _, kind = signature.args
     assert array.ndim == 1, "rows are written with `copy`"
-    place = pointer_into(builder, args[0], _index(context, builder, signature, args))
+    place = pointer_into(builder, args[0], checked_index(context, builder, signature, args))
     builder.store(context.cast(builder, args[2], kind, array.dtype), place)

@@ -6,6 +6,7 @@ own content. A file with a wrong seal is compiled again and overwritten.
 """
 
 import contextlib
+import functools
 import hashlib
 import os
 import pickle
@@ -15,7 +16,8 @@ from typing import Any
 
 import llvmlite
 import numba
-from numba.core import caching, compiler, config, serialize
+from numba import config
+from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
 from deahc import notices
@@ -37,7 +39,6 @@ def source_digest(*folders: str) -> str:
 
 # Taken at import, so that it describes the code in memory even if the files change later.
 SOURCE = source_digest("compiled", "problems", "algorithms")
-_announced = False
 
 
 def _root() -> Path:
@@ -51,18 +52,20 @@ def _seal(payload: bytes) -> bytes:
     return hashlib.sha256(SOURCE.encode() + payload).digest()
 
 
-def _announce() -> None:
-    global _announced
-    if not _announced:
-        notices.send(text="deahc: compiling; later runs will use the cache.")
-    _announced = True
+@functools.cache
+def _before_compiling() -> None:
+    """Only a compiler that has passed its trial writes to the cache, so loading needs none."""
+    from deahc.compiled.probe import check_arithmetic  # which itself needs this module
+
+    notices.send(text="deahc: compiling; later runs will use the cache.")
+    check_arithmetic()
 
 
 class SealedCache(caching.NullCache):
     """What a numba dispatcher asks for compiled code before it compiles."""
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __init__(self, function: Any) -> None:
+        self._name = f"{function.__module__}.{function.__qualname__}"
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         tools = (sys.version, numba.__version__, llvmlite.__version__, config.BOUNDSCHECK)
@@ -76,7 +79,7 @@ class SealedCache(caching.NullCache):
             seal, payload = content[:32], content[32:]
             if seal == _seal(payload):
                 return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
-        _announce()
+        _before_compiling()
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:

@@ -1,14 +1,16 @@
-"""The two decorators that compile a function, and calls through a function's address.
+"""The decorators that compile a function, and calls through a function's address.
 
 Compiled code here allocates nothing, so it needs no reference counting; it releases the GIL;
 and it never uses `fastmath`, so every operation rounds as IEEE 754 says.
 """
 
+import warnings
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
@@ -16,50 +18,94 @@ from deahc.compiled.cache import SealedCache
 from deahc.compiled.passes import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_OPTIONS = {"nopython": True, "_nrt": False, "error_model": "numpy"}
+_OPTIONS = {"nopython": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+if config.DISABLE_JIT:
+    warnings.warn(
+        "NUMBA_DISABLE_JIT does not apply to deahc's own code, which runs only compiled. "
+        "To debug that, see docs/code.md.",
+        stacklevel=1,
+    )
 
 
 class _Dispatcher(CPUDispatcher):
+    def __init__(self, function: Any, **options: bool) -> None:
+        super().__init__(function, targetoptions=_OPTIONS | options, pipeline_class=Compiler)
+
+    def compile(self, signature: Any) -> Any:
+        """numba's own `min`, `abs` and the like must be compiled too, whatever the user's are."""
+        with global_compiler_lock:
+            was_disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
+            try:
+                return super().compile(signature)
+            finally:
+                config.DISABLE_JIT = was_disabled
+
     def get_call_template(self, args: Any, kws: Any) -> Any:
         """Compile once for all integers, where numba would compile once for each constant."""
         return super().get_call_template(tuple(types.unliteral(arg) for arg in args), kws)
 
 
+class _Inlined(_Dispatcher):
+    def __call__(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """numba would jump to an entry point that it was told not to make."""
+        raise TypeError(f"{self.__name__} is @inline: call it from a @jit function, not Python")
+
+
+def uncached(function: Function) -> Function:
+    """Compile `function` at its first use in each process. Python can call it too."""
+    return cast(Function, _Dispatcher(function, nogil=True))
+
+
 def jit(function: Function) -> Function:
-    """Compile `function` at its first use, and cache it. Python can call it too."""
-    dispatcher = _Dispatcher(
-        function, targetoptions=_OPTIONS | {"nogil": True}, pipeline_class=Compiler
-    )
-    dispatcher._cache = SealedCache(function.__qualname__)
+    """As `uncached`, but the package's own functions are kept in the compile cache."""
+    dispatcher: Any = uncached(function)
+    if function.__module__.startswith("deahc."):  # the cache would not see others change
+        dispatcher._cache = SealedCache(function)
     return cast(Function, dispatcher)
 
 
 def inline(function: Function) -> Function:
     """Compile `function` into each compiled function that calls it. Python cannot call it."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(
-        Function, _Dispatcher(function, targetoptions=_OPTIONS | options, pipeline_class=Compiler)
-    )
+    return cast(Function, _Inlined(function, forceinline=True, no_cpython_wrapper=True))
 
 
 def address_of(function: Any, *structs: Any) -> int:
-    """Where the compiled `function` of these two kinds of Struct starts, for `call`."""
+    """What `call` needs to reach the compiled `function` of these two kinds of Struct: its
+    address, negated to tell it from a C function's."""
     signature = tuple(struct._numba_type_ for struct in structs)
     if signature not in function.overloads:
         function.compile(signature)
     compiled = function.overloads[signature]
-    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cfunc_wrapper_name))
+    if compiled.signature.return_type != types.none:
+        raise TypeError(f"{function.__name__} is called by its address, and must return nothing")
+    return -int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 
 @intrinsic
 def call(_: Any, address: Any, first: Any, second: Any) -> Any:
-    """Call the function at `address` with two Structs (or their addresses), for its effects."""
+    """Call a function with two Structs (or their addresses), for its effects.
+
+    `address` comes from `address_of`, and then what the function raises is raised here. Or it is
+    a C function's, such as a ctypes callback's, which must look after its own errors.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        byte = ir.IntType(8).as_pointer()
-        pointer = builder.inttoptr(args[0], ir.FunctionType(byte, [byte, byte]).as_pointer())
-        structs = [builder.inttoptr(a, byte) if isinstance(a.type, ir.IntType) else a for a in args]
-        builder.call(pointer, structs[1:])
+        byte, convention, kinds = ir.IntType(8).as_pointer(), context.call_conv, [types.voidptr] * 2
+        structs = [builder.inttoptr(a, byte) if a.type == args[0].type else a for a in args[1:]]
+        zero = args[0].type(0)
+        with builder.if_else(builder.icmp_signed("<", args[0], zero)) as (compiled, foreign):
+            with compiled:
+                prototype = convention.get_function_type(types.none, kinds)
+                callee = builder.inttoptr(builder.neg(args[0]), prototype.as_pointer())
+                status, _ = convention.call_function(builder, callee, types.none, kinds, structs)
+                with builder.if_then(status.is_error, likely=False):
+                    convention.return_status_propagate(builder, status)
+            with foreign:
+                with builder.if_then(builder.icmp_signed("==", args[0], zero), likely=False):
+                    convention.return_user_exc(builder, ValueError, ("the address was never set",))
+                prototype = ir.FunctionType(ir.VoidType(), [byte, byte])
+                builder.call(builder.inttoptr(args[0], prototype.as_pointer()), structs)
         return context.get_dummy_value()
 
     return types.none(address, first, second), emit

@@ -5,7 +5,8 @@ registers. The width is eight on every CPU (LLVM splits it to fit), and sums run
 order, so the bits do not depend on the hardware. `fma`, `rint`, `sqrt`, `where`, `bits` and
 `from_bits` take plain numbers as well.
 
-Rows are padded to a multiple of eight by `padded`. Nothing here checks an index.
+Rows are padded to a multiple of eight by `padded`. `load` and `store` check their index
+only when numba's bounds checks are on.
 """
 
 import math
@@ -20,7 +21,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
-from deahc.compiled.arrays import pointer_into
+from deahc.compiled.arrays import checked_index, pointer_into
 
 WIDTH = 8
 Lanes = Any  # how annotations name such a value
@@ -195,9 +196,12 @@ def lane_numbers(_: Any) -> Any:
     return _LanesType(types.int64)(), lambda *_: numbers
 
 
-def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    lanes = context.get_value_type(_LanesType(signature.args[0].dtype))
-    return builder.bitcast(pointer_into(builder, args[0], args[1]), lanes.as_pointer())
+def _pointer(context: Any, builder: Any, signature: Any, args: Any, count: int) -> Any:
+    array = signature.args[0]
+    if (array.ndim, array.layout) != (1, "C"):
+        raise TypeError(f"lanes lie in one contiguous row, not in {array}")
+    first = pointer_into(builder, args[0], checked_index(context, builder, signature, args, count))
+    return builder.bitcast(first, context.get_value_type(_LanesType(array.dtype)).as_pointer())
 
 
 @intrinsic
@@ -206,7 +210,7 @@ def load(_: Any, array: Any, start: Any) -> Any:
     kind = _LanesType(_common(array.dtype))
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes = builder.load(_pointer(context, builder, signature, args), align=1)
+        lanes = builder.load(_pointer(context, builder, signature, args, WIDTH - 1), align=1)
         return builder.sext(lanes, context.get_value_type(kind))  # nothing, if it is wide already
 
     return kind(array, types.int64), emit
@@ -215,7 +219,7 @@ def load(_: Any, array: Any, start: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _pointer(context, builder, signature, args), align=1)
+        builder.store(args[2], _pointer(context, builder, signature, args, WIDTH), align=1)
         return context.get_dummy_value()
 
     return types.none(array, types.int64, lanes), emit

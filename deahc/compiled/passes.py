@@ -1,9 +1,12 @@
-"""Which of LLVM's passes run on compiled code: one round, where numba would make three."""
+"""How a function is compiled: with which checks, and with one round of LLVM's passes where numba
+would make three."""
 
 from typing import Any
 
 from llvmlite import binding
 from numba.core import codegen, compiler
+
+from deahc.compiled.arrays import is_from_python
 
 
 class _Library(codegen.JITCodeLibrary):
@@ -20,6 +23,13 @@ class _Library(codegen.JITCodeLibrary):
 
 
 class Compiler(compiler.Compiler):
+    def __init__(
+        self, typing: Any, target: Any, library: Any, args: Any, result: Any, flags: Any, names: Any
+    ) -> None:
+        if any(map(is_from_python, args)):  # it may be too short, or not padded
+            flags.boundscheck = True
+        super().__init__(typing, target, library, args, result, flags, names)
+
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _Library(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
