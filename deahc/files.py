@@ -1,9 +1,12 @@
 """Files that a crash, a full disk or a second writer never leaves half written."""
 
+import contextlib
 import io
 import json
 import os
+import time
 import uuid
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +17,22 @@ class DamagedFileError(ValueError):
     pass
 
 
+def _patiently(action: Callable[[], Any]) -> Any:
+    """Windows denies access for as long as another process reads or replaces the file."""
+    for pause in (0.01, 0.03, 0.1, 0.3, 1.0):
+        with contextlib.suppress(PermissionError):
+            return action()
+        time.sleep(pause)
+    return action()
+
+
 def write_atomically(path: Path, content: bytes | str) -> None:
     """Replace `path` with `content` in one step, making its folder if need be."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         draft.write_bytes(content.encode() if isinstance(content, str) else content)
-        os.replace(draft, path)
+        _patiently(lambda: os.replace(draft, path))
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
@@ -39,7 +51,7 @@ def write_archive(
 
 def read_archive(path: Path, kind: str, version: int) -> tuple[dict[str, Any], dict[str, Any]]:
     """The `about` entry and the arrays. A format newer than `version` is refused."""
-    content = io.BytesIO(path.read_bytes())
+    content = io.BytesIO(_patiently(path.read_bytes))
     try:
         with np.load(content, allow_pickle=False) as archive:
             about = json.loads(str(archive["about"]))

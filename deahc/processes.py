@@ -1,12 +1,13 @@
 """Worker processes that take lambdas and notebook functions, and never outlive their parent."""
 
 import contextlib
+import multiprocessing
 import os
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
+from typing import Any
 
 
 def available_cores() -> int:
@@ -15,10 +16,12 @@ def available_cores() -> int:
     return int(loky.cpu_count())
 
 
-def _follow(parent: int, prepare: Callable[[], None] | None) -> None:
+def _follow(lifeline: Any, prepare: Callable[[], None] | None) -> None:
+    """`lifeline` is a pipe whose other end the system closes when the parent ends."""
+
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.3)
+        with contextlib.suppress(EOFError, OSError):
+            lifeline.recv_bytes()
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
@@ -32,8 +35,10 @@ def process_pool(workers: int, prepare: Callable[[], None] | None = None) -> Ite
     """Each worker calls `prepare` when it starts."""
     import loky
 
-    pool = loky.ProcessPoolExecutor(workers, initializer=_follow, initargs=(os.getpid(), prepare))
-    try:
-        yield pool
-    finally:
-        pool.shutdown(kill_workers=True)
+    lifeline, our_end = multiprocessing.Pipe(duplex=False)
+    pool = loky.ProcessPoolExecutor(workers, initializer=_follow, initargs=(lifeline, prepare))
+    with lifeline, our_end:
+        try:
+            yield pool
+        finally:
+            pool.shutdown(kill_workers=True)
