@@ -15,10 +15,10 @@ _MOST_REFLECTIONS = 8
 def outside(u: Lanes, a: Lanes, b: Lanes) -> Lanes:
     """Integers that are negative where u is outside [a, b], and cheaper to gather than flags.
 
-    NaN is outside, whichever sign the CPU gave it. An infinite u on an infinite bound may go either
-    way, as repairing it changes nothing.
+    NaN is outside, whichever sign the CPU gave it. u = a = -inf may go either way, as repairing it
+    changes nothing.
     """
-    return where(u <= b, bits(u - a) | bits(b - u), -1)
+    return where(u <= b, bits(u - a), -1)
 
 
 @inline
