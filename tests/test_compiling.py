@@ -9,16 +9,18 @@ from support import copy_of_package, edit, python
 VALUE = "import deahc; print(deahc.problem('ras', 2)([0.25, 0]))"
 EVERYTHING = """
 import hashlib, deahc
-runs = [(name, "DEahcSPX") for name in ("ros", "ack", "sch", "wht", "pn1", "F4", "F7")]
-for name, method in runs + [("F7", m) for m in ("auto", "DESP", "MGG+UNDX", "G3+PCX")]:
-    r = deahc.minimize(deahc.problem(name, 10), method=method, max_evals=6000, rng=1)
+short, overflowing = {"max_evals": 6000}, {"max_evals": 200_000, "boundary": "none"}
+runs = [(name, "DEahcSPX", short) for name in ("ros", "ack", "sch", "wht", "pn1", "F4", "F7")]
+runs += [("F7", method, short) for method in ("auto", "DESP", "MGG+UNDX", "G3+PCX")]
+for name, method, options in [*runs, ("step", "DEahcSPX", overflowing)]:
+    r = deahc.minimize(deahc.problem(name, 10), method=method, rng=1, **options)
     print(name, method, r.fun, hashlib.sha256(r.x.tobytes() + r.history.tobytes()).hexdigest())
 """
 
 
 def test_a_baseline_cpu_gives_the_same_bits():
     baseline = python(EVERYTHING, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
-    assert baseline.stdout.count("\n") == 11
+    assert baseline.stdout.count("\n") == 12
     assert baseline.stdout == python(EVERYTHING).stdout
 
 
