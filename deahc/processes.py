@@ -35,8 +35,15 @@ def process_pool(workers: int, prepare: Callable[[], None] | None = None) -> Ite
     """Each worker calls `prepare` when it starts."""
     import loky
 
+    class Pool(loky.ProcessPoolExecutor):
+        def submit(self, *task: Any, **keywords: Any) -> Any:
+            """`map` cancels what waits after an error, and loky's shutdown then breaks on it."""
+            future = super().submit(*task, **keywords)
+            future.cancel = lambda: False
+            return future
+
     lifeline, our_end = multiprocessing.Pipe(duplex=False)
-    pool = loky.ProcessPoolExecutor(workers, initializer=_follow, initargs=(lifeline, prepare))
+    pool = Pool(workers, initializer=_follow, initargs=(lifeline, prepare))
     with lifeline, our_end:
         try:
             yield pool

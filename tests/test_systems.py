@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from support import ROOT, is_gone, run, started, until
 from deahc import files
 from deahc.algorithms.boundary import confine
 from deahc.compiled.jit import jit
+from deahc.processes import process_pool
 
 MAKE = [sys.executable, ROOT / "scripts/make.py"]
 
@@ -71,6 +73,12 @@ with process_pool(1, as_on_windows) as pool:
         parent, worker = (psutil.Process(int(pid)) for pid in command.stdout.readline().split())
         parent.kill()
     until(lambda: is_gone(worker), 30)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_pool_closes_cleanly_after_an_error_among_waiting_tasks():
+    with pytest.raises(ValueError, match="non-negative"), process_pool(1) as pool:
+        list(pool.map(time.sleep, [-1, *[60] * 20]))
 
 
 def test_make_names_its_targets_and_the_pythons_that_it_can_use(tmp_path):
