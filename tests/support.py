@@ -14,8 +14,8 @@ import psutil
 import pytest
 
 import deahc
+from deahc.algorithms.engine.search import Search
 from deahc.algorithms.methods import METHODS, algorithm_named
-from deahc.algorithms.search import Search
 from deahc.compiled.batch import PythonObjective
 from deahc.experiments.cell import Cell
 from deahc.experiments.store import read_cell

@@ -9,7 +9,7 @@ from support import ROOT, small_cell
 
 from deahc.report import claims, score
 from deahc.report.effects import RESAMPLES, Effects, draws, ratio, ratios, reported
-from deahc.report.results import Result, Runs
+from deahc.report.results import CellResult, CellResults
 
 NOISE = np.random.default_rng(0).normal(size=(80, 1 + RESAMPLES)) * (np.arange(1 + RESAMPLES) > 0)
 
@@ -51,7 +51,7 @@ def result(algorithm, errors, reached_at=0):
     cell = small_cell(budget=1000, curve_points=3)
     trials = np.zeros(len(errors), cell.record)
     trials["error"], trials["reached_at"], trials["evaluations"] = errors, reached_at, 1000
-    return Result(algorithm, cell, trials)
+    return CellResult(algorithm, cell, trials)
 
 
 def test_an_interval_is_scipys_bootstrap():
@@ -110,7 +110,9 @@ def test_no_committed_claim_is_rejected_on_the_papers_own_numbers():
 
 def test_too_few_trials_or_a_rival_that_differs_is_a_reason_not_to_test():
     def outcome(count, **options):
-        runs = Runs([result("DEahcSPX", np.full(count, 9.0)), result("MGG+SPX", np.ones(count))])
+        runs = CellResults(
+            [result("DEahcSPX", np.full(count, 9.0)), result("MGG+SPX", np.ones(count))]
+        )
         found = claims.on_runs(runs, ratios("DEahcSPX", "MGG+SPX"), [], **options)
         return found.outcome, found.evidence.split(". ")[0]
 

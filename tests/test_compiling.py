@@ -27,7 +27,8 @@ def test_a_baseline_cpu_gives_the_same_bits():
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
 def test_the_hot_loops_use_vector_instructions_and_call_no_library(tmp_path):
     program = """
-from deahc.algorithms import de, run
+from deahc.algorithms import de
+from deahc.algorithms.engine import run
 from deahc.compiled import batch, jit
 from deahc.problems import kernel
 for function, *structs in [

@@ -9,9 +9,10 @@ from scipy import stats
 from support import Recorder, started
 
 from deahc import DifferentialEvolution, LocalSearch
-from deahc.algorithms import crossovers, dms_pso, local_search, rcma, steady_state
+from deahc.algorithms import crossovers, local_search
+from deahc.algorithms.engine.run import CONVERGED, reserve
 from deahc.algorithms.methods import METHODS
-from deahc.algorithms.run import CONVERGED, reserve
+from deahc.algorithms.rivals import dms_pso, rcma, steady_state
 from deahc.compiled.lanes import padded
 
 COUNT = 40_000

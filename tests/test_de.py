@@ -11,7 +11,7 @@ from support import Recorder, started
 import deahc
 from deahc import DifferentialEvolution
 from deahc.algorithms import control, de
-from deahc.algorithms.boundary import repair
+from deahc.algorithms.engine.boundary import repair
 from deahc.compiled.lanes import padded_copy
 
 POWERS = [[1.0], [10.0], [100.0], [1000.0], [10_000.0], [100_000.0]]

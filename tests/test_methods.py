@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from support import Recorder, small_cell
 
 import deahc
-from deahc.algorithms.boundary import RULES
 from deahc.algorithms.de import STRATEGIES
+from deahc.algorithms.engine.boundary import RULES
 from deahc.algorithms.methods import METHODS
 from deahc.experiments.cell import run_trials
 from deahc.problems.catalogue import table_x_problems, table_xi_problems

@@ -27,7 +27,7 @@ LAYERS["beyond"] = set(LAYERS)
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
-    trees = [ast.parse(path.read_text("utf-8")) for path in ROOT.glob(f"deahc/{layer}/*.py")]
+    trees = [ast.parse(path.read_text("utf-8")) for path in ROOT.glob(f"deahc/{layer}/**/*.py")]
     modules = [n.module for tree in trees for n in ast.walk(tree) if isinstance(n, ast.ImportFrom)]
     imported = {module.split(".")[1] for module in modules if module.startswith("deahc.")}
     assert imported & set(LAYERS) <= LAYERS[layer] | {layer}

@@ -108,7 +108,7 @@ def test_a_copy_of_a_released_notebook_runs_on_the_committed_store(section, tmp_
     changes = {"dimensions": "10, 50"} if section == "V-E" else {}
     path = ROOT / f"tests/stored/notebooks/{section}.ipynb"
     study = run_cells(path, functions="F1", out=tmp_path, **changes)["study"]
-    assert (study.reading, study._runner.computed) == ("printed", 0)
+    assert (study.reading, study._dispatcher.computed) == ("printed", 0)
     for old in score.read_tables(ROOT, [section], score.OTHER_READING):
         if len(expected := old.frame[old.frame.problem == "F1"]):
             found = table(tmp_path, NUMERALS.index(old.numeral) + 1)

@@ -8,10 +8,10 @@ from support import ROOT, program_or_skip, run, small_cell, table
 
 import deahc
 from deahc.experiments.cell import run_trials
-from deahc.notebook import METHODS, Runs, Study, compare
+from deahc.notebook import METHODS, CellResults, Study, compare
 from deahc.report import figures, plots
 from deahc.report.page import write_report
-from deahc.report.results import Result
+from deahc.report.results import CellResult
 from deahc.report.score import OTHER_READING, cell_score, read_tables
 
 NAME = '=1+1 <script>alert("x")</script> \\input{a} 50% $_^ | [é] ../σ'
@@ -57,7 +57,7 @@ def result_with(algorithm, errors, reached_at):
     cell = small_cell(budget=1000)
     trials = np.zeros(len(errors), cell.record)
     trials["error"], trials["reached_at"], trials["evaluations"] = errors, reached_at, 1000
-    return Result(algorithm, cell, trials)
+    return CellResult(algorithm, cell, trials)
 
 
 @pytest.mark.parametrize("numeral", ["I", "II"])
@@ -78,7 +78,7 @@ def test_comparisons_rank_successes_by_speed_and_ignore_differences_below_1e_8()
         result_with("a", [1e-9] * 9, range(1, 10)),
         result_with("b", [0] * 9, range(11, 20)),
     )
-    runs = Runs([fast, slow])
+    runs = CellResults([fast, slow])
     assert compare(runs, "a", "b").better.all()
     assert compare(runs, "b", "a", "evaluations").worse.all()
     assert compare(runs, "a", "b", "error").tie.all()
@@ -86,7 +86,7 @@ def test_comparisons_rank_successes_by_speed_and_ignore_differences_below_1e_8()
 
 def test_a_figure_plots_the_mean_in_the_papers_order():
     cells = [small_cell(name) for name in ("sph", "ras")]
-    runs = Runs(Result("DE", cell, run_trials(cell, range(5))) for cell in cells)
+    runs = CellResults(CellResult("DE", cell, run_trials(cell, range(5))) for cell in cells)
     first, second = plots.convergence(runs, [("ras", 10, 30), ("F1", 10, 30), ("sph", 10, 30)]).axes
     assert (first.get_title("left")[:7], second.get_title("left")[:7]) == ("(a) ras", "(b) sph")
     assert (second.get_yscale(), second.get_xlabel()) == ("log", "Evaluations")

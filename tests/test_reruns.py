@@ -12,7 +12,7 @@ from support import ROOT, edit, small_cell, table
 
 import deahc
 from deahc import reference
-from deahc.algorithms.plain import PlainFunction
+from deahc.algorithms.engine.plain import PlainFunction
 from deahc.experiments.cell import run_trials
 from deahc.experiments.identity import key_of
 from deahc.experiments.own import Own

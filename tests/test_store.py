@@ -1,4 +1,4 @@
-"""The store and the runner: nothing is lost, and nothing stale is served."""
+"""The store and the dispatcher: nothing is lost, and nothing stale is served."""
 
 import dataclasses
 import json
@@ -11,19 +11,19 @@ from support import ROOT, copy_of_package, edit, python, small_cell
 from deahc import DifferentialEvolution, Problem, files, notices
 from deahc.algorithms.methods import METHODS
 from deahc.experiments.cell import run_trials
+from deahc.experiments.dispatcher import Dispatcher
 from deahc.experiments.identity import describe, key_of, rebuild
 from deahc.experiments.own import Own
-from deahc.experiments.runner import Runner
 from deahc.experiments.store import Store, file_name, read_cell
 from deahc.experiments.verify import verify
 from deahc.problems.catalogue import off_centre, table_xi_problems
 
 
 def trials(folder, cells, count, workers=2):
-    runner = Runner(Store(folder), workers)
-    found = runner.run(cells, count, "test")
-    runner.close()
-    return [each.tobytes() for each in found], (runner.computed, runner.reused)
+    dispatcher = Dispatcher(Store(folder), workers)
+    found = dispatcher.run(cells, count, "test")
+    dispatcher.close()
+    return [each.tobytes() for each in found], (dispatcher.computed, dispatcher.reused)
 
 
 def test_results_do_not_depend_on_workers_order_or_earlier_trials(tmp_path):
@@ -152,9 +152,12 @@ def test_a_write_that_runs_out_of_room_keeps_the_old_file(tmp_path):
 def test_a_fallback_store_is_read_and_never_written(tmp_path):
     cell = small_cell()
     trials(tmp_path / "committed", [cell], 3)
-    runner = Runner(Store(tmp_path / "mine", tmp_path / "committed"), 1)
-    runner.run([cell], 5, "test")
-    assert (runner.computed, len(read_cell(tmp_path / "committed" / file_name(cell))[1])) == (2, 3)
+    dispatcher = Dispatcher(Store(tmp_path / "mine", tmp_path / "committed"), 1)
+    dispatcher.run([cell], 5, "test")
+    assert (dispatcher.computed, len(read_cell(tmp_path / "committed" / file_name(cell))[1])) == (
+        2,
+        3,
+    )
 
 
 def test_verify_finds_one_changed_digit(tmp_path):

@@ -12,7 +12,7 @@ import pytest
 from support import ROOT, is_gone, run, started, until
 
 from deahc import files
-from deahc.algorithms.boundary import confine
+from deahc.algorithms.engine.boundary import confine
 from deahc.compiled.jit import jit
 from deahc.processes import process_pool
 

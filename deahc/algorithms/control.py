@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from deahc.algorithms.run import Run, set_member
+from deahc.algorithms.engine.run import Run, set_member
 from deahc.compiled.arrays import Vector
 from deahc.compiled.jit import inline, jit
 from deahc.compiled.lanes import padded

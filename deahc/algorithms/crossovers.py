@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from deahc.algorithms.boundary import confine
-from deahc.algorithms.run import Run
+from deahc.algorithms.engine.boundary import confine
+from deahc.algorithms.engine.run import Run
 from deahc.compiled.arrays import Integers, Matrix, Vector
 from deahc.compiled.jit import address_of, call, inline, jit
 from deahc.compiled.lanes import WIDTH, Lanes, load, magnitude, padded, splat, store, where

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from deahc import checks
-from deahc.algorithms.boundary import outside, repair
 from deahc.algorithms.control import (
     CONTROLS,
     FIXED,
@@ -17,8 +16,9 @@ from deahc.algorithms.control import (
     new_control,
     note_win,
 )
+from deahc.algorithms.engine.boundary import outside, repair
+from deahc.algorithms.engine.run import Algorithm, Run, evaluate, set_member, take_steps
 from deahc.algorithms.local_search import Climb, LocalSearch
-from deahc.algorithms.run import Algorithm, Run, evaluate, set_member, take_steps
 from deahc.compiled.arrays import IntegerMatrix, Integers, ShortMatrix
 from deahc.compiled.jit import call, inline, jit
 from deahc.compiled.lanes import WIDTH, bits, lane_numbers, load, padded, splat, store, union, where

@@ -13,7 +13,7 @@ from deahc.algorithms.crossovers import (
     new_family,
     set_parent,
 )
-from deahc.algorithms.run import Run, evaluate, evaluate_one, reserve, set_member
+from deahc.algorithms.engine.run import Run, evaluate, evaluate_one, reserve, set_member
 from deahc.compiled.jit import address_of, inline, jit
 from deahc.compiled.rows import fill, index_of_greatest, index_of_least, squared_distance
 from deahc.compiled.stream import below, draw_distinct

@@ -1,14 +1,14 @@
 """The algorithms by name, each with the paper's settings."""
 
 from deahc import checks
-from deahc.algorithms.auto import Auto
+from deahc.algorithms.auto.portfolio import Auto
 from deahc.algorithms.de import DifferentialEvolution
-from deahc.algorithms.dms_pso import MultiSwarm
+from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.local_search import LocalSearch
-from deahc.algorithms.ma_s2 import MetaLamarckianGA
-from deahc.algorithms.rcma import RealCodedMemetic
-from deahc.algorithms.run import Algorithm
-from deahc.algorithms.steady_state import SteadyState
+from deahc.algorithms.rivals.dms_pso import MultiSwarm
+from deahc.algorithms.rivals.ma_s2 import MetaLamarckianGA
+from deahc.algorithms.rivals.rcma import RealCodedMemetic
+from deahc.algorithms.rivals.steady_state import SteadyState
 
 METHODS: dict[str, Algorithm] = {
     "auto": Auto(),

@@ -10,7 +10,7 @@ from deahc.compiled.arrays import Matrix, Vector
 from deahc.compiled.batch import Objective, PythonObjective
 from deahc.problems.problem import Problem
 from deahc.report import figures
-from deahc.report.results import Result, Runs
+from deahc.report.results import CellResult, CellResults
 
 NAMES = tuple(f"f{number}" for number in range(1, 25))
 FIRST_INSTANCE = 6  # `auto` was tuned on instances 1 to 5
@@ -51,13 +51,13 @@ def problem_described(about: dict[str, Any]) -> Problem | None:
     return problem(about["name"], about["dimension"]) if is_ours else None
 
 
-def share_reached(results: Sequence[Result], field: str = "error") -> Any:
+def share_reached(results: Sequence[CellResult], field: str = "error") -> Any:
     """The share of all targets that these trials reached: at their end, or along the "curve"."""
     errors = np.concatenate([result.trials[field] for result in results])
     return (errors[..., None] <= TARGETS).mean(axis=(0, -1))
 
 
-def progress_figure(runs: Runs) -> "figures.Figure":
+def progress_figure(runs: CellResults) -> "figures.Figure":
     """The share of targets reached against evaluations, with a panel for each dimension."""
     dimensions = sorted({result.dimension for result in runs})
     figure, axes = figures.panels_of(len(dimensions), columns=3, height=3.2)

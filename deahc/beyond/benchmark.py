@@ -18,13 +18,13 @@ import numpy as np
 import scipy.optimize
 
 import deahc
+from deahc.algorithms.engine.plain import PlainFunction
 from deahc.algorithms.methods import METHODS
-from deahc.algorithms.plain import PlainFunction
 from deahc.beyond.peers import PygmoFunction
 from deahc.compiled.batch import new_batch
 from deahc.compiled.jit import call, jit
 from deahc.experiments.cell import Cell, run_trials
-from deahc.experiments.runner import Runner
+from deahc.experiments.dispatcher import Dispatcher
 from deahc.experiments.store import Store
 from deahc.problems.problem import Problem, objective_of
 
@@ -144,7 +144,7 @@ def through_the_store(problem: Problem, trials: int, budget: int, workers: int) 
 
     def job() -> int:
         with tempfile.TemporaryDirectory() as folder:
-            Runner(Store(Path(folder)), workers).run([cell], trials, f"{workers} at work")
+            Dispatcher(Store(Path(folder)), workers).run([cell], trials, f"{workers} at work")
         return trials * budget
 
     return job

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy.optimize
 
-from deahc.algorithms.run import Algorithm, Run, evaluate, reserve
+from deahc.algorithms.engine.run import Algorithm, Run, evaluate, reserve
 from deahc.compiled.arrays import Matrix, Vector
 from deahc.compiled.stream import fill_uniform
 from deahc.compiled.structs import Struct

@@ -10,7 +10,7 @@ import pandas as pd
 from deahc.algorithms.de import DifferentialEvolution
 from deahc.algorithms.local_search import LocalSearch, UncountedClimb
 from deahc.algorithms.methods import METHODS
-from deahc.notebook import Runs, Study
+from deahc.notebook import CellResults, Study
 from deahc.notebook.reading import ALWAYS_REFLECTED
 from deahc.problems import catalogue
 from deahc.report.agreement import VERDICTS, judge
@@ -85,7 +85,7 @@ def rerun(
     rule: str | None = None,
     only: Callable[[Printed], bool] = lambda cell: True,
     **more: Any,
-) -> Runs:
+) -> CellResults:
     """Some of the block's cells, with this choice and this bound rule or else the inferred one."""
     numeral, cells = block.tables[0], list(filter(only, block.cells()))
     algorithms = {cell.algorithm: _algorithm(cell.algorithm, numeral) for cell in cells}
@@ -101,19 +101,19 @@ def rerun(
     first = block.cells()[0]
     settings: dict[str, Any] = {"dimension": first.dimension, "population": first.population}
     settings |= {"trials": first.trials, "curve_points": 0} | more
-    return Runs.join(
+    return CellResults.join(
         study.run(some, algorithms, boundary=boundary, budget=budget, **settings)
         for (budget, boundary), some in groups.items()
     )
 
 
-def judged(tables: Iterable[str], runs: Runs) -> pd.DataFrame:
+def judged(tables: Iterable[str], runs: CellResults) -> pd.DataFrame:
     """A row for each printed cell of these tables that the runs give a verdict."""
     frame = pd.concat([compare_with_paper(t, runs).assign(table=t) for t in tables])
     return frame[frame.verdict.isin(VERDICTS)]
 
 
-def judged_against(runs: Runs, standing_in: Runs) -> list[str]:
+def judged_against(runs: CellResults, standing_in: CellResults) -> list[str]:
     """The verdicts on our mean errors, if the paper had printed those of `standing_in`."""
     found = []
     for ours in runs:

@@ -30,7 +30,7 @@ def source_digest(*folders: str) -> str:
     """A digest of the package's code and data in `folders`, whatever their line ends."""
     digest = hashlib.sha256()
     for folder in folders:
-        for path in sorted((PACKAGE / folder).glob("*.py")):
+        for path in sorted((PACKAGE / folder).rglob("*.py")):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
         for path in sorted((PACKAGE / folder).glob("*.npz")):
             digest.update(path.read_bytes())

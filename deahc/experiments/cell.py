@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deahc.algorithms.de import DifferentialEvolution
-from deahc.algorithms.run import Algorithm
-from deahc.algorithms.search import Search
+from deahc.algorithms.engine.run import Algorithm
+from deahc.algorithms.engine.search import Search
 from deahc.experiments.own import explained
 from deahc.problems.kernel import CompiledFunction
 from deahc.problems.problem import Problem, objective_of

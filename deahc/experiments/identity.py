@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from deahc.algorithms.plain import PlainFunction
-from deahc.algorithms.run import Algorithm
-from deahc.algorithms.settings import from_settings, settings_of
+from deahc.algorithms.engine.plain import PlainFunction
+from deahc.algorithms.engine.run import Algorithm
+from deahc.algorithms.engine.saving import from_settings, settings_of
 from deahc.compiled.stream import fill_uniform, new_stream
 from deahc.experiments.cell import Cell
 from deahc.experiments.own import explained

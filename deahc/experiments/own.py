@@ -16,8 +16,8 @@ from typing import Any
 
 import cloudpickle
 
-from deahc.algorithms.plain import PlainFunction
-from deahc.algorithms.run import Algorithm
+from deahc.algorithms.engine.plain import PlainFunction
+from deahc.algorithms.engine.run import Algorithm
 from deahc.compiled.cache import PACKAGE
 from deahc.problems.problem import Problem, Sourced
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from deahc import notices
-from deahc.algorithms.plain import PlainFunction
+from deahc.algorithms.engine.plain import PlainFunction
 from deahc.experiments.cell import run_trials
 from deahc.experiments.identity import rebuild
 from deahc.experiments.machine import describe_machine

@@ -9,6 +9,17 @@ from deahc.notebook.study import Study
 from deahc.problems.catalogue import CLASSIC, SUITE
 from deahc.report.comparisons import compare
 from deahc.report.effects import ratios
-from deahc.report.results import Runs
+from deahc.report.results import CellResults
 
-__all__ = ["CLASSIC", "METHODS", "SUITE", "Runs", "Study", "answer_here", "compare", "ratios"]
+Runs = CellResults  # its name in copies of the first release's notebooks
+
+__all__ = [
+    "CLASSIC",
+    "METHODS",
+    "SUITE",
+    "CellResults",
+    "Study",
+    "answer_here",
+    "compare",
+    "ratios",
+]

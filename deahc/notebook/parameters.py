@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from deahc import checks
-from deahc.algorithms.boundary import RULES
+from deahc.algorithms.engine.boundary import RULES
 from deahc.algorithms.methods import METHODS
 from deahc.notebook.reading import READINGS
 from deahc.problems.catalogue import NAMES

@@ -7,9 +7,9 @@ the `inferred` one, which is the program that we infer made its tables.
 from dataclasses import replace
 
 from deahc.algorithms.de import DifferentialEvolution
+from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.methods import METHODS
-from deahc.algorithms.run import Algorithm
-from deahc.algorithms.steady_state import SteadyState
+from deahc.algorithms.rivals.steady_state import SteadyState
 from deahc.problems.problem import Benchmark, Problem
 
 READINGS = ("inferred", "printed")

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from deahc import checks, locations
-from deahc.algorithms.boundary import RULES
 from deahc.algorithms.de import DifferentialEvolution
+from deahc.algorithms.engine.boundary import RULES
+from deahc.algorithms.engine.plain import PlainFunction
+from deahc.algorithms.engine.run import Algorithm
+from deahc.algorithms.engine.search import checked_population
 from deahc.algorithms.methods import METHODS
-from deahc.algorithms.plain import PlainFunction
-from deahc.algorithms.run import Algorithm
-from deahc.algorithms.search import checked_population
 from deahc.experiments.cell import Cell
 from deahc.experiments.own import Own
 from deahc.notebook import parameters

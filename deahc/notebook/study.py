@@ -12,11 +12,11 @@ from typing import Any
 import pandas as pd
 
 from deahc import checks, locations, notices
-from deahc.algorithms.run import Algorithm
-from deahc.algorithms.search import checked_population
+from deahc.algorithms.engine.run import Algorithm
+from deahc.algorithms.engine.search import checked_population
 from deahc.experiments import cluster
+from deahc.experiments.dispatcher import Dispatcher
 from deahc.experiments.machine import describe_machine
-from deahc.experiments.runner import Runner
 from deahc.experiments.store import Store
 from deahc.files import write_atomically
 from deahc.notebook import index, kernel, outputs
@@ -31,7 +31,7 @@ from deahc.report.comparisons import compare, effect_sizes
 from deahc.report.effects import Test
 from deahc.report.layout import Listing, Table
 from deahc.report.published import SECTIONS, file_stem
-from deahc.report.results import Result, Runs
+from deahc.report.results import CellResult, CellResults
 from deahc.report.tables import compare_with_paper
 
 
@@ -60,7 +60,7 @@ class Study:
         self.out.mkdir(parents=True, exist_ok=True)
         store = Store(self.out / "data" / "runs", self.settings.committed_runs)
         workers = values["workers"] or available_cores()
-        self._runner = Runner(store, workers, values.get("scheduler"))
+        self._dispatcher = Dispatcher(store, workers, values.get("scheduler"))
         self._other = READINGS[self.reading == READINGS[0]]
         self._folders = {self.reading: score.TABLES, self._other: score.OTHER_READING}
         self._tables: dict[str, dict[str, Table]] = {reading: {} for reading in READINGS}
@@ -90,7 +90,7 @@ class Study:
         reading: str | None = None,
         sweep: Sequence[Mapping[str, float]] = (),
         **more: Any,
-    ) -> Runs:
+    ) -> CellResults:
         """Every algorithm on every function, from the store or else computed.
 
         The arguments state the paper's experiment as printed. The reading and the notebook's
@@ -102,7 +102,7 @@ class Study:
         count = self.parameters["trials"] or trials
         where = f"{self.name}, N = {dimension}" + (f", P = {population}" if population else "")
 
-        def results(reading: str, computes: bool) -> list[Result]:
+        def results(reading: str, computes: bool) -> list[CellResult]:
             planned = [
                 (label, swept, *self.settings.cell(*stated, reading, swept, **more))
                 for swept in sweep or self.settings.sweep
@@ -111,8 +111,8 @@ class Study:
                 for stated in [(problem, algorithm, population, boundary, budget)]
             ]
             cells = [cell for _, _, cell, _ in planned]
-            load = self._runner.store.load
-            done = self._runner.run(cells, count, where) if computes else map(load, cells)
+            load = self._dispatcher.store.load
+            done = self._dispatcher.run(cells, count, where) if computes else map(load, cells)
             found = []
             for (label, swept, cell, departures), stored in zip(planned, done, strict=True):
                 some = stored[stored["trial"] < count]
@@ -120,20 +120,20 @@ class Study:
                 size = checked_population(
                     algorithms[label], population, cell.problem.dimension, cell.budget
                 )
-                found.append(Result(label, cell, some, departures, swept, size))
+                found.append(CellResult(label, cell, some, departures, swept, size))
             return found
 
         ours = results(reading or self.reading, True)
         if reading or "reading" not in self.parameters:
-            return Runs(ours)
-        return Runs(
+            return CellResults(ours)
+        return CellResults(
             dataclasses.replace(result, other=other if other.count == count else None)
             for result, other in zip(
                 ours, results(self._other, locations.is_checkout(self.out)), strict=True
             )
         )
 
-    def by_reading(self, runs: Runs) -> dict[str, Runs]:
+    def by_reading(self, runs: CellResults) -> dict[str, CellResults]:
         """These runs, and the other reading's if they are all stored."""
         others = runs.other_reading() if "reading" in self.parameters else None
         return {self.reading: runs} | ({} if others is None else {self._other: others})
@@ -146,7 +146,7 @@ class Study:
     def _labelled(self, frame: pd.DataFrame, reading: str) -> pd.DataFrame:
         return frame.assign(reading=reading, settings=self.settings.described)
 
-    def table(self, numeral: str, runs: Runs) -> Table:
+    def table(self, numeral: str, runs: CellResults) -> Table:
         """Set the runs beside one of the paper's tables, as CSV, Markdown and LaTeX."""
         for reading, some in self.by_reading(runs).items():
             frame = self._labelled(compare_with_paper(numeral, some), reading)
@@ -181,14 +181,14 @@ class Study:
         return picture
 
     def convergence(
-        self, name: str, runs: Runs, panels: Sequence[tuple[str, int, int]]
+        self, name: str, runs: CellResults, panels: Sequence[tuple[str, int, int]]
     ) -> figures.Picture:
         """The paper's panels, and one for each function that the user asked for."""
         asked = [r.problem for r in runs if "functions" in self.settings.changed]
         title = f"{name.replace('fig_', 'Fig. ')}. {self.label}"
         return self.figure(name, plots.convergence(runs, panels, asked, title))
 
-    def show_yours(self, runs: Runs) -> None:
+    def show_yours(self, runs: CellResults) -> None:
         """Show how added algorithms compare with the others, and how the values of a sweep do."""
         usual = convert(defaults(self.name))["algorithms"]
         added = [name for name in self.algorithms if name not in usual]
@@ -206,14 +206,20 @@ class Study:
             kernel.show(self.figure(f"sweep_{self.name}", plots.sweep(runs, self.label)))
 
     def judge(
-        self, claim: str, where: str, runs: Runs, test: Test, tables: str = "", **options: Any
+        self,
+        claim: str,
+        where: str,
+        runs: CellResults,
+        test: Test,
+        tables: str = "",
+        **options: Any,
     ) -> claims.Claim:
         """Judge a claim on these runs, and on the paper's own numbers in these `tables`.
 
         `in_general=True` says that it allows exceptions, and `rivals` names the algorithms that
         must have been reproduced for it to be tested.
         """
-        runs, numerals = Runs(r for r in runs if r.is_built_in), tables.split()
+        runs, numerals = CellResults(r for r in runs if r.is_built_in), tables.split()
         findings = {
             reading: claims.on_runs(some, test, numerals, self._tables[reading].values(), **options)
             for reading, some in self.by_reading(runs).items()
@@ -253,8 +259,12 @@ class Study:
 
     def finish(self) -> None:
         """Write the files with what made them, and say how the section came out."""
-        self._runner.close()
-        scores, computed, reused = self._write_scores(), self._runner.computed, self._runner.reused
+        self._dispatcher.close()
+        scores, computed, reused = (
+            self._write_scores(),
+            self._dispatcher.computed,
+            self._dispatcher.reused,
+        )
         record = {
             "notebook": self.name,
             "reading": self.reading,
@@ -264,7 +274,7 @@ class Study:
             "computed": computed,
             "reused": reused,
             "parameters": {k: v for k, v in self.parameters.items() if k not in PLUMBING},
-            "machine": describe_machine() | {"workers": self._runner.workers},
+            "machine": describe_machine() | {"workers": self._dispatcher.workers},
         }
         if "reading" in self.parameters:
             record["parameters"] |= {"reading": self.reading}  # type: ignore[operator]

@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 from deahc import notices
-from deahc.algorithms.run import HALTED
-from deahc.algorithms.search import Search
+from deahc.algorithms.engine.run import HALTED
+from deahc.algorithms.engine.search import Search
 from deahc.compiled.batch import Objective
 from deahc.optimize.objective import UserObjective
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deahc import checks
-from deahc.algorithms.boundary import RULES
-from deahc.algorithms.run import Algorithm
+from deahc.algorithms.engine.boundary import RULES
+from deahc.algorithms.engine.run import Algorithm
 from deahc.compiled.batch import INFEASIBLE, Objective
 from deahc.optimize.calls import checked_workers
 from deahc.optimize.constraints import Constraints

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from deahc.algorithms.run import Algorithm
-from deahc.algorithms.settings import from_settings, settings_of
+from deahc.algorithms.engine.run import Algorithm
+from deahc.algorithms.engine.saving import from_settings, settings_of
 from deahc.compiled.arrays import Matrix
 from deahc.compiled.batch import PythonObjective
 from deahc.files import DamagedFileError, read_archive, write_archive

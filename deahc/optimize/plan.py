@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from deahc import checks
-from deahc.algorithms.auto import Auto
-from deahc.algorithms.boundary import RULES
+from deahc.algorithms.auto.polish import Polished
+from deahc.algorithms.auto.portfolio import Auto
 from deahc.algorithms.de import DifferentialEvolution
+from deahc.algorithms.engine.boundary import RULES
+from deahc.algorithms.engine.run import Algorithm
+from deahc.algorithms.engine.search import Search, checked_population
 from deahc.algorithms.methods import algorithm_named
-from deahc.algorithms.polish import Polished
-from deahc.algorithms.run import Algorithm
-from deahc.algorithms.search import Search, checked_population
 from deahc.compiled.arrays import Integers, Matrix
 from deahc.compiled.batch import Objective
 from deahc.problems.problem import as_box

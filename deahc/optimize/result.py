@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from deahc.algorithms.run import CONVERGED, OUT_OF_BUDGET, TARGET_REACHED
-from deahc.algorithms.search import Search
+from deahc.algorithms.engine.run import CONVERGED, OUT_OF_BUDGET, TARGET_REACHED
+from deahc.algorithms.engine.search import Search
 from deahc.optimize.plan import Plan
 
 

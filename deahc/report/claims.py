@@ -10,7 +10,7 @@ import numpy as np
 from deahc.report import text
 from deahc.report.effects import Effects, Test, reported
 from deahc.report.layout import Table
-from deahc.report.results import Runs
+from deahc.report.results import CellResults
 
 OUTCOMES = HOLDS, IN_PART, REFUTED = ("holds", "holds in part", "does not hold")
 NOT_TESTED = "not tested"
@@ -71,7 +71,7 @@ def assess(effects: Effects, in_general: bool = False, obstacle: str = "") -> Fi
 
 
 def on_runs(
-    runs: Runs,
+    runs: CellResults,
     test: Test,
     numerals: Iterable[str],
     tables: Iterable[Table],
@@ -88,13 +88,15 @@ def on_runs(
     if (fewest := min((result.count for result in runs), default=0)) < FEWEST_TRIALS:
         obstacle = f"It takes {FEWEST_TRIALS} trials to judge a claim, and there are {fewest}."
     quoted = reported(numerals).where(population=None)
-    return assess(test(Runs([*runs, *quoted]) if runs else runs), in_general, obstacle)
+    return assess(test(CellResults([*runs, *quoted]) if runs else runs), in_general, obstacle)
 
 
-def on_paper(runs: Runs, test: Test, numerals: Iterable[str], in_general: bool) -> Finding | None:
+def on_paper(
+    runs: CellResults, test: Test, numerals: Iterable[str], in_general: bool
+) -> Finding | None:
     """From what the paper prints of the same cells, if it prints any."""
     ours = {(r.problem, r.algorithm, r.dimension) for r in runs}
-    printed = Runs(
+    printed = CellResults(
         r
         for r in reported(numerals)
         if r.population is None or (r.problem, r.algorithm, r.dimension) in ours

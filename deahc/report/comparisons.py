@@ -11,7 +11,7 @@ import scipy
 from deahc.compiled.arrays import Vector
 from deahc.report.agreement import SOLVED
 from deahc.report.published import published
-from deahc.report.results import Result, Runs
+from deahc.report.results import CellResult, CellResults
 
 LEVEL = 0.05
 _COLUMNS = ["problem", "dimension", "population", "mean", "other_mean", "ratio", "a12", "p"]
@@ -68,7 +68,9 @@ class Comparison:
         return f"{counts}, no difference in {self.tie.sum()}; median ratio {self.ratio:.2g}"
 
 
-def pairs(runs: Runs, algorithm: str, other: str) -> dict[str, tuple[Result, Result]]:
+def pairs(
+    runs: CellResults, algorithm: str, other: str
+) -> dict[str, tuple[CellResult, CellResult]]:
     """The two algorithms' results on each case, under a name that tells the cases apart."""
     found, mine, theirs = {}, runs.where(algorithm=algorithm), runs.where(algorithm=other)
     for a in mine:
@@ -81,7 +83,7 @@ def pairs(runs: Runs, algorithm: str, other: str) -> dict[str, tuple[Result, Res
     return found
 
 
-def contest(a: Result, b: Result, measure: str) -> tuple[float, float, float, float]:
+def contest(a: CellResult, b: CellResult, measure: str) -> tuple[float, float, float, float]:
     """The two means, A12 and p. "overall" puts the trials that succeeded first, by their speed,
     and the rest after them, by their error."""
     errors = steps = np.r_[a.measured("error"), b.measured("error")]
@@ -98,7 +100,7 @@ def contest(a: Result, b: Result, measure: str) -> tuple[float, float, float, fl
     return mean, other_mean, *rank_test(*np.split(order, [a.count]))
 
 
-def compare(runs: Runs, algorithm: str, other: str, measure: str = "overall") -> Comparison:
+def compare(runs: CellResults, algorithm: str, other: str, measure: str = "overall") -> Comparison:
     """Compare by "error" (to the nearest 1e-8), by "evaluations" (where either ever succeeded),
     or "overall"."""
     rows = {}
@@ -120,7 +122,7 @@ def effect_sizes(comparisons: dict[str, Comparison]) -> pd.DataFrame:
     return pd.DataFrame(columns).reset_index(names="problem")
 
 
-def beats_quoted(numeral: str, runs: Runs) -> dict[str, bool]:
+def beats_quoted(numeral: str, runs: CellResults) -> dict[str, bool]:
     """For each run, whether its mean is better than the one that the table quotes from a rival."""
     wins = {}
     for cell in published(numeral):

@@ -19,7 +19,7 @@ from deahc.problems import catalogue
 from deahc.report.agreement import SOLVED
 from deahc.report.comparisons import pairs
 from deahc.report.published import Printed, published
-from deahc.report.results import Result, Runs
+from deahc.report.results import CellResult, CellResults
 
 RESAMPLES = 2000
 _WORDS = {
@@ -33,7 +33,7 @@ _WORDS = {
 
 @dataclasses.dataclass(frozen=True)
 class Reported:
-    """All that the paper prints of one algorithm on one function, in the place of a `Result`."""
+    """What the paper prints of one algorithm on one function, in the place of a `CellResult`."""
 
     problem: str
     algorithm: str
@@ -63,15 +63,15 @@ class Reported:
         return (0.0, 0.0) if measure == "error" and self.successes == self.count else None
 
 
-def reported(numerals: Iterable[str]) -> Runs:
+def reported(numerals: Iterable[str]) -> CellResults:
     found: dict[Any, list[Printed]] = {}
     for cell in (cell for numeral in numerals for cell in published(numeral)):
         key = (cell.problem, cell.algorithm, cell.dimension, cell.population)
         found.setdefault(key, []).append(cell)
-    return Runs(Reported(*key, tuple(cells)) for key, cells in found.items())  # type: ignore[misc, call-arg]
+    return CellResults(Reported(*key, tuple(cells)) for key, cells in found.items())  # type: ignore[misc, call-arg]
 
 
-Source = Result | Reported
+Source = CellResult | Reported
 
 
 def _uniform(source: Source, width: int = 1) -> Any:
@@ -82,7 +82,7 @@ def _uniform(source: Source, width: int = 1) -> Any:
     return numbers
 
 
-def _resampled_mean(result: Result, numbers: Vector) -> Vector:
+def _resampled_mean(result: CellResult, numbers: Vector) -> Vector:
     picks = (_uniform(result, len(numbers)) * len(numbers)).astype(int)
     return np.r_[numbers.mean(), numbers[picks].mean(axis=1)]
 
@@ -93,7 +93,7 @@ def draws(source: Source, measure: str) -> Vector | None:
         won, lost = source.successes + 0.5, source.count - source.successes + 0.5
         shares = scipy.special.betaincinv(won, lost, _uniform(source).ravel())
         return np.r_[won / (won + lost), shares]
-    if isinstance(source, Result):
+    if isinstance(source, CellResult):
         reached_at, errors = source.trials["reached_at"], np.minimum(source.trials["error"], 1e250)
         if measure == "evaluations":
             return _resampled_mean(source, np.where(reached_at, reached_at, source.cell.budget))
@@ -105,7 +105,7 @@ def draws(source: Source, measure: str) -> Vector | None:
     return mean * np.exp(spread * np.r_[0, scipy.special.ndtri(_uniform(source).ravel())])
 
 
-def _pace(result: Result, level: float) -> Vector:
+def _pace(result: CellResult, level: float) -> Vector:
     """The evaluations that it takes to reach this error, read off the curves' logarithms."""
     curves = np.log(np.clip(result.trials["curve"].astype(float), SOLVED, 1e250))
     marks, goal, times = result.cell.marks, math.log(level), []
@@ -121,7 +121,7 @@ def _pace(result: Result, level: float) -> Vector:
 def ratio(a: Source, b: Source, measure: str) -> Vector | None:
     """Draws of a's measure over b's, or None if the case says nothing about it."""
     if measure == "pace":
-        if not (isinstance(a, Result) and isinstance(b, Result)):
+        if not (isinstance(a, CellResult) and isinstance(b, CellResult)):
             return None
         ends = [float(np.median(result.trials["curve"][:, -1])) for result in (a, b)]
         level = min(max(*ends, a.cell.problem.accuracy, SOLVED), 1e250)
@@ -155,7 +155,7 @@ class Effects:
         return with_interval(self.median) if self.cases else ""
 
 
-Test = Callable[[Runs], Effects]
+Test = Callable[[CellResults], Effects]
 
 
 def with_interval(found: Vector) -> str:
@@ -173,7 +173,7 @@ def ratios(
     """The test of one algorithm against others, by default that it is the better."""
     rivals = [others] if isinstance(others, str) else list(others)
 
-    def test(runs: Runs) -> Effects:
+    def test(runs: CellResults) -> Effects:
         cases = {
             label + f" against {rival}" * (len(rivals) > 1): found
             for rival in rivals
@@ -195,7 +195,7 @@ def growth(test: Test, steps: Iterable[tuple[int, int]]) -> Test:
     """The test that a lead is larger at the second dimension of each step than at the first."""
     pairs_of_sizes = list(steps)
 
-    def compared(runs: Runs) -> Effects:
+    def compared(runs: CellResults) -> Effects:
         at = {n: test(runs.where(dimension=n)).cases for step in pairs_of_sizes for n in step}
         cases = {
             f"{name}, N = {low} to {high}": at[high][name] / at[low][name]
@@ -203,6 +203,6 @@ def growth(test: Test, steps: Iterable[tuple[int, int]]) -> Test:
             for name in at[low]
             if name in at[high]
         }
-        return Effects(cases, f"{test(Runs()).what}, at the higher dimension over the lower")
+        return Effects(cases, f"{test(CellResults()).what}, at the higher dimension over the lower")
 
     return compared

@@ -13,7 +13,7 @@ import numpy as np
 from deahc.report.agreement import SOLVED, VERDICTS
 from deahc.report.figures import panels_of, style
 from deahc.report.layout import COLOURS, Table
-from deahc.report.results import Result, Runs
+from deahc.report.results import CellResult, CellResults
 from deahc.report.score import distinct_cells
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def _head(figure: Figure, title: str, note: str) -> None:
     figure.legend(entries.values(), entries, title=textwrap.fill(note, width), **options)
 
 
-def _draw(axis: Any, results: Sequence[Result]) -> None:
+def _draw(axis: Any, results: Sequence[CellResult]) -> None:
     from matplotlib.ticker import EngFormatter
 
     curves = [result.trials["curve"].astype(float) for result in results]
@@ -58,7 +58,10 @@ def _draw(axis: Any, results: Sequence[Result]) -> None:
 
 
 def convergence(
-    runs: Runs, panels: Sequence[tuple[str, int, int]], more: Iterable[str] = (), title: str = ""
+    runs: CellResults,
+    panels: Sequence[tuple[str, int, int]],
+    more: Iterable[str] = (),
+    title: str = "",
 ) -> Figure:
     """A panel for each (problem, dimension, population) that was run, and one for each of `more`.
 
@@ -80,7 +83,7 @@ def convergence(
     return figure
 
 
-def sweep(runs: Runs, title: str) -> Figure:
+def sweep(runs: CellResults, title: str) -> Figure:
     """For each case, the final error against the first swept parameter."""
     (along, *_), cases = runs[0].swept, list(dict.fromkeys(result.case[:2] for result in runs))
     figure, axes = panels_of(len(cases), 4 if len(cases) > 4 else 2)

@@ -15,14 +15,14 @@ from deahc.report.agreement import Sample
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Result:
+class CellResult:
     algorithm: str  # its label in tables
     cell: Cell
     trials: Trials
     departures: tuple[str, ...] = ()  # from the paper's settings, in words
     swept: Mapping[str, float] = dataclasses.field(default_factory=dict)  # its place in a sweep
     asked_population: int | None = None  # its place in a table, where `cell` may have another
-    other: "Result | None" = None  # the same cell under the other reading, if that is stored
+    other: "CellResult | None" = None  # the same cell under the other reading, if that is stored
 
     @property
     def problem(self) -> str:
@@ -90,33 +90,33 @@ class Result:
         return Sample(mean, sd, count, self.successes)
 
 
-class Runs(list[Result]):
-    def __add__(self, other: Iterable[Result]) -> "Runs":  # type: ignore[override]
-        return Runs.join([self, other])
+class CellResults(list[CellResult]):
+    def __add__(self, other: Iterable[CellResult]) -> "CellResults":  # type: ignore[override]
+        return CellResults.join([self, other])
 
     @staticmethod
-    def join(parts: Iterable[Iterable[Result]]) -> "Runs":
+    def join(parts: Iterable[Iterable[CellResult]]) -> "CellResults":
         """All the results, with those of the same cell under the same label once."""
         everything = (result for part in parts for result in part)
         keyed = {(r.algorithm, *r.case): r for r in everything}
-        return Runs(keyed.values())
+        return CellResults(keyed.values())
 
-    def where(self, **wanted: Any) -> "Runs":
+    def where(self, **wanted: Any) -> "CellResults":
         """Those with the given problem, algorithm, dimension or population, or one in a list."""
         lists = {k: v if isinstance(v, list | tuple) else [v] for k, v in wanted.items()}
-        return Runs(r for r in self if all(getattr(r, k) in v for k, v in lists.items()))
+        return CellResults(r for r in self if all(getattr(r, k) in v for k, v in lists.items()))
 
-    def without(self, *algorithms: str) -> "Runs":
-        return Runs(result for result in self if result.algorithm not in algorithms)
+    def without(self, *algorithms: str) -> "CellResults":
+        return CellResults(result for result in self if result.algorithm not in algorithms)
 
-    def other_reading(self) -> "Runs | None":
+    def other_reading(self) -> "CellResults | None":
         """The same cells under the other reading, if all of them are stored."""
-        others = Runs(result.other for result in self if result.other)
+        others = CellResults(result.other for result in self if result.other)
         return others if len(others) == len(self) else None
 
-    def early(self, share: float) -> "Runs":
+    def early(self, share: float) -> "CellResults":
         """The runs with the errors that they had after this share of their budget."""
-        cut = Runs()
+        cut = CellResults()
         for result in self:
             trials = result.trials.copy()
             trials["error"] = trials["curve"][:, round(share * (result.cell.curve_points - 1))]

@@ -12,7 +12,7 @@ from deahc.problems.catalogue import SUITE
 from deahc.report.agreement import NO_VERDICT, QUOTED, Judgement, judge
 from deahc.report.comparisons import LEVEL, contest
 from deahc.report.published import COUNTS_EVALUATIONS, Printed, published
-from deahc.report.results import Result, Runs
+from deahc.report.results import CellResult, CellResults
 
 COLUMNS = (  # noqa: SIM905
     "problem algorithm dimension population measure boundary "
@@ -22,13 +22,13 @@ COLUMNS = (  # noqa: SIM905
 _COUNTS = ("population", "paper_successes", "paper_trials", "successes", "trials", "stopped_early")
 
 
-def _is_of(result: Result, cell: Printed) -> bool:
+def _is_of(result: CellResult, cell: Printed) -> bool:
     ours = (result.problem, result.algorithm, result.dimension)
     same = result.is_built_in and ours == (cell.problem, cell.algorithm, cell.dimension)
     return same and cell.population in (None, result.population)
 
 
-def _pairs(numeral: str, runs: Runs) -> Iterator[tuple[Printed | None, Result | None]]:
+def _pairs(numeral: str, runs: CellResults) -> Iterator[tuple[Printed | None, CellResult | None]]:
     """The printed cells that were run or are quoted, and then our cells that are not printed."""
     cells, matched = published(numeral), set()
     problems = {result.problem for result in runs if result.is_built_in}
@@ -52,7 +52,7 @@ def _pairs(numeral: str, runs: Runs) -> Iterator[tuple[Printed | None, Result | 
             yield None, result
 
 
-def _wins(result: Result, runs: Runs, measure: str) -> bool:
+def _wins(result: CellResult, runs: CellResults, measure: str) -> bool:
     """Whether a rank test puts it ahead of each other algorithm on its case."""
     rivals = runs.where(problem=result.problem, dimension=result.dimension)
     if len(rivals.where(algorithm=result.algorithm)) > 1:
@@ -61,7 +61,9 @@ def _wins(result: Result, runs: Runs, measure: str) -> bool:
     return len(rivals) > 1 and all(a12 > 0.5 and p < LEVEL for a12, p in tests)
 
 
-def _row(cell: Printed | None, result: Result | None, measure: str, runs: Runs) -> dict[str, Any]:
+def _row(
+    cell: Printed | None, result: CellResult | None, measure: str, runs: CellResults
+) -> dict[str, Any]:
     measure = "value" if result and not result.has_errors else measure
     row: dict[str, Any] = {"measure": cell.measure if cell else measure, "verdict": QUOTED}
     notes = [cell.note] if cell and cell.note else []
@@ -99,7 +101,7 @@ def _row(cell: Printed | None, result: Result | None, measure: str, runs: Runs) 
     return row | {"note": " ".join(notes)}
 
 
-def compare_with_paper(numeral: str, runs: Runs) -> pd.DataFrame:
+def compare_with_paper(numeral: str, runs: CellResults) -> pd.DataFrame:
     """One row for each cell."""
     measure = "evaluations" if numeral in COUNTS_EVALUATIONS else "error"
     blocks = {result.sweep: runs.where(sweep=result.sweep) for result in runs}

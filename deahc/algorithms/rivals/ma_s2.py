@@ -12,8 +12,7 @@ from typing import ClassVar
 import numpy as np
 import scipy
 
-from deahc.algorithms import quasi_newton
-from deahc.algorithms.run import (
+from deahc.algorithms.engine.run import (
     CONVERGED,
     Algorithm,
     Run,
@@ -21,6 +20,7 @@ from deahc.algorithms.run import (
     has_converged,
     populate,
 )
+from deahc.algorithms.rivals import quasi_newton
 from deahc.compiled.arrays import Integers, Vector
 from deahc.compiled.stream import fill_uniform
 from deahc.compiled.structs import Struct

@@ -2,8 +2,15 @@
 
 import dataclasses
 
-from deahc.algorithms import quasi_newton
-from deahc.algorithms.run import CONVERGED, RUNNING, Algorithm, Run, compile_steps, take_steps
+from deahc.algorithms.engine.run import (
+    CONVERGED,
+    RUNNING,
+    Algorithm,
+    Run,
+    compile_steps,
+    take_steps,
+)
+from deahc.algorithms.rivals import quasi_newton
 from deahc.compiled.structs import Struct
 
 SEARCHING, POLISHING, SPENDING_THE_REST = range(3)

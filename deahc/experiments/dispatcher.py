@@ -43,7 +43,7 @@ def _tasks(works: list[_Work], slots: Callable[[], int]) -> Iterator[tuple[_Work
             yield work, numbers
 
 
-class Runner:
+class Dispatcher:
     """Counts the runs that it has `computed` and `reused`, each cell's once."""
 
     def __init__(self, store: Store, workers: int, scheduler: str | None = None) -> None:

@@ -1,6 +1,6 @@
 """What happens to a coordinate that leaves the box. The paper names no rule (docs/readings.md)."""
 
-from deahc.algorithms.run import Run
+from deahc.algorithms.engine.run import Run
 from deahc.compiled.arrays import Vector
 from deahc.compiled.jit import inline, jit
 from deahc.compiled.lanes import WIDTH, Lanes, bits, load, splat, store, union, where

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from deahc.algorithms.boundary import clipped
-from deahc.algorithms.run import CONVERGED, Run, evaluate, reserve
+from deahc.algorithms.engine.boundary import clipped
+from deahc.algorithms.engine.run import CONVERGED, Run, evaluate, reserve
 from deahc.compiled.arrays import Integers, Matrix, Vector
 from deahc.compiled.elementary import exp, log
 from deahc.compiled.jit import jit

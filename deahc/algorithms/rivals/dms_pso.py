@@ -7,15 +7,15 @@ import dataclasses
 
 import numpy as np
 
-from deahc.algorithms.boundary import clipped, is_inside, repair
-from deahc.algorithms.quasi_newton import (
+from deahc.algorithms.engine.boundary import clipped, is_inside, repair
+from deahc.algorithms.engine.run import Algorithm, Run, evaluate, set_member, take_steps
+from deahc.algorithms.rivals.quasi_newton import (
     Descent,
     begin,
     descend,
     iterate,
     new_descent,
 )
-from deahc.algorithms.run import Algorithm, Run, evaluate, set_member, take_steps
 from deahc.compiled.arrays import Integers, Matrix, Vector
 from deahc.compiled.jit import inline, jit
 from deahc.compiled.lanes import WIDTH, load, padded, store, where

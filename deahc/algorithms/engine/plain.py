@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from deahc.algorithms.boundary import confine
-from deahc.algorithms.run import CONVERGED, Algorithm, Run, evaluate
+from deahc.algorithms.engine.boundary import confine
+from deahc.algorithms.engine.run import CONVERGED, Algorithm, Run, evaluate
 from deahc.compiled.arrays import Vector
 from deahc.compiled.jit import jit
 from deahc.compiled.stream import fill_uniform

@@ -7,10 +7,17 @@ import dataclasses
 
 import numpy as np
 
-from deahc.algorithms.boundary import clipped
 from deahc.algorithms.crossovers import Family, breed, gather, new_family, set_parent
+from deahc.algorithms.engine.boundary import clipped
+from deahc.algorithms.engine.run import (
+    Algorithm,
+    Run,
+    evaluate_one,
+    reserve,
+    set_member,
+    take_steps,
+)
 from deahc.algorithms.local_search import crossover_hill_climb
-from deahc.algorithms.run import Algorithm, Run, evaluate_one, reserve, set_member, take_steps
 from deahc.compiled.arrays import Integers, Vector
 from deahc.compiled.jit import jit
 from deahc.compiled.rows import index_of_greatest, index_of_least, squared_distance

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from deahc.algorithms.crossovers import Family, breed, gather, new_family
-from deahc.algorithms.run import (
+from deahc.algorithms.engine.run import (
     CONVERGED,
     Algorithm,
     Run,

@@ -9,12 +9,11 @@ import math
 
 import numpy as np
 
-from deahc.algorithms import evolution_strategy, quasi_newton
+from deahc.algorithms.auto import evolution_strategy
+from deahc.algorithms.auto.polish import polish_allowance
 from deahc.algorithms.control import forget
 from deahc.algorithms.de import DifferentialEvolution, Evolution, generation
-from deahc.algorithms.local_search import LocalSearch
-from deahc.algorithms.polish import polish_allowance
-from deahc.algorithms.run import (
+from deahc.algorithms.engine.run import (
     CONVERGED,
     RUNNING,
     Algorithm,
@@ -25,6 +24,8 @@ from deahc.algorithms.run import (
     reserve,
     take_steps,
 )
+from deahc.algorithms.local_search import LocalSearch
+from deahc.algorithms.rivals import quasi_newton
 from deahc.compiled.arrays import Vector
 from deahc.compiled.jit import address_of, call, jit
 from deahc.compiled.lanes import padded

@@ -3,8 +3,8 @@
 import dataclasses
 from typing import Any
 
+from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.local_search import LocalSearch
-from deahc.algorithms.run import Algorithm
 
 
 def settings_of(settings: Any, *, defaults: bool = True) -> Any:

@@ -7,7 +7,7 @@ variables' units nor the objective's scale matters.
 import math
 
 from deahc import checks
-from deahc.algorithms.run import CONVERGED, Run, evaluate, evaluate_one, reserve
+from deahc.algorithms.engine.run import CONVERGED, Run, evaluate, evaluate_one, reserve
 from deahc.compiled.arrays import Matrix, Vector
 from deahc.compiled.batch import INFEASIBLE
 from deahc.compiled.jit import jit

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deahc import checks
-from deahc.algorithms.boundary import RULES
-from deahc.algorithms.run import Algorithm, Run
+from deahc.algorithms.engine.boundary import RULES
+from deahc.algorithms.engine.run import Algorithm, Run
 from deahc.compiled.arrays import Integers, Matrix, Vector
 from deahc.compiled.batch import Objective, new_batch
 from deahc.compiled.lanes import padded, padded_copy
