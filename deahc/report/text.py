@@ -39,7 +39,8 @@ def _inert(value: Any) -> Any:
 
 
 def csv(frame: pd.DataFrame) -> str:
-    frame = frame.astype(object).map(_inert).rename(columns=_inert)
+    cells = [list(map(_inert, row)) for row in frame.astype(object).to_numpy()]
+    frame = pd.DataFrame(cells, columns=map(_inert, frame.columns), dtype=object)
     return frame.to_csv(index=False, lineterminator="\n")
 
 
