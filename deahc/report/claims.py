@@ -35,7 +35,8 @@ def _outcomes(effects: Effects, in_general: bool) -> tuple[Any, Any, Any]:
     logs = np.log([*effects.cases.values(), effects.median])
     with np.errstate(divide="ignore"):
         floor, ceiling = np.log(effects.claimed)
-    moves = logs - logs[:, :1]  # a resample moves an interval with its estimate
+    moves = logs - np.median(logs[:, 1:], axis=1, keepdims=True)  # of an interval, in each resample
+    moves[:, 0] = 0
     low, high = np.quantile(logs[:, 1:], [0.005, 0.995], axis=1)[..., None] + moves
     inside, outside = (low > floor) & (high < ceiling), (high < floor) | (low > ceiling)
     pro, con = inside[:-1].sum(axis=0), outside[:-1].sum(axis=0)

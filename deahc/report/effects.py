@@ -203,6 +203,7 @@ def growth(test: Test, steps: Iterable[tuple[int, int]]) -> Test:
             for name in at[low]
             if name in at[high]
         }
-        return Effects(cases, f"{test(CellResults()).what}, at the higher dimension over the lower")
+        what = test(CellResults()).what
+        return Effects(cases, f"{what}, at the higher dimension over the lower,")
 
     return compared
