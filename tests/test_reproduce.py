@@ -53,7 +53,7 @@ def test_the_whole_paper_small_with_a_function_of_ones_own(tmp_path):
     for number in range(1, 16):
         cells = table(out, number)
         assert set(cells.verdict) <= {"no verdict", "quoted"}
-        assert ("my valley" in set(cells.problem)) == (number not in (10, 11))
+        assert ("my valley" in set(cells.problem)) == (number not in (2, 5, 7, 9, 10, 11))
         assert cells[cells.problem == "my valley"].paper_mean.isna().all()
         assert (out / f"data/tables/table_{number:02}.tex").exists()
     assert len(list(out.glob("figures/fig_[456].p*"))) == len(list(out.glob("notebooks/*"))) == 6

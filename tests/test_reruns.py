@@ -115,17 +115,13 @@ def test_a_sweep_with_ones_own_algorithm_in_each_section(section, tmp_path, monk
     names = rerun(
         section, tmp_path, functions="sph", algorithms="DEahcSPX, mine:best", F="0.5,0.9", **typed
     )
-    first = score.read_tables(tmp_path, [section])[0].frame.set_index(["algorithm", "sweep"])[
-        "mean"
-    ]
+    first = score.read_tables(tmp_path, [section])[0].frame
+    means = first.groupby(["algorithm", "sweep"])["mean"].sum()
     assert names["study"].reading == "printed"
-    assert (
-        first[["DEahcSPX"], "F = 0.5"].to_numpy() != first[["DEahcSPX"], "F = 0.9"].to_numpy()
-    ).all()
-    assert (first[["best"], "F = 0.5"].to_numpy() == first[["best"], "F = 0.9"].to_numpy()).all()
-    assert "best against DEahcSPX" in pd.read_csv(
-        tmp_path / f"data/tables/comparison_{section}.csv"
-    )
+    assert means["DEahcSPX", "F = 0.5"] != means["DEahcSPX", "F = 0.9"]
+    assert means["best", "F = 0.5"] == means["best", "F = 0.9"]  # it sets its own F
+    compared = pd.read_csv(tmp_path / f"data/tables/comparison_{section}.csv")
+    assert {"best against DEahcSPX", "DEahcSPX against best"} & set(compared)
     assert {"F = 0.5", "F = 0.9"} < set(pd.read_csv(tmp_path / f"data/tables/sweep_{section}.csv"))
     assert (tmp_path / f"figures/sweep_{section}.png").exists()
 

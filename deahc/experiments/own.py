@@ -107,9 +107,11 @@ class Own:
 def explain(error: BaseException) -> str:
     """The error, and below it the part of its traceback that lies outside deahc."""
     frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if not Path(frame.filename).is_relative_to(PACKAGE) and "importlib" not in frame.filename
+        traceback.FrameSummary(file, line, frame.f_code.co_name)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        # Code that cloudpickle has sent to a worker no longer knows its own file.
+        for file in [frame.f_globals.get("__file__") or frame.f_code.co_filename]
+        if not Path(file).is_relative_to(PACKAGE) and "importlib" not in file
     ]
     lines = [f"{type(error).__name__}: {error}\n", *traceback.format_list(frames)]
     return "".join(lines).rstrip()

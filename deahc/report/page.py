@@ -168,7 +168,7 @@ def _files(out: Path, *patterns: str) -> str:
             continue
         frame = pd.read_csv(path)
         if "settings" in frame and len(frame):
-            name += f". {text.label(*frame[['reading', 'settings']].fillna('').iloc[0])}"
+            name += f". {text.label(*frame[['reading', 'settings']].iloc[0].fillna(''))}"
             frame = frame.drop(columns=["reading", "settings"])
         parts.append(f'<h3>{escape(name)}</h3><div class="wide">{Listing(frame).html()}</div>')
     return "".join(parts)
