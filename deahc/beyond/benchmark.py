@@ -51,7 +51,7 @@ def nanoseconds(jobs: Mapping[str, Job], repeats: int) -> dict[str, float]:
 
 def ours(fun: Any, box: Any, budget: int, method: Any = "DE", population: int = 30) -> Job:
     options = {"method": method, "max_evals": budget, "population_size": population, "rng": 1}
-    return lambda: deahc.minimize(fun, box, **options).nfev  # type: ignore[arg-type]
+    return lambda: deahc.minimize(fun, box, **options).nfev
 
 
 @jit

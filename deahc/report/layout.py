@@ -163,8 +163,8 @@ class Table:
                 )
                 rows.append(["", "ours", *ours])
             head, *body = (" & ".join(row) + r" \\" for row in rows)
-            subject = ", ".join(filter(None, (self.caption, heading)))
-            caption = text.latex(f"{subject}, beside Noman and Iba's Table {self.numeral}. {key}")
+            subject = f"{self.caption}, beside Noman and Iba's Table {self.numeral}."
+            caption = text.latex(f"{subject}{f' This part has {heading}.' * bool(heading)} {key}")
             parts += [
                 r"\begin{table}[p]\centering\footnotesize",
                 rf"\caption{{{caption}}}",

@@ -24,7 +24,7 @@ table { border-collapse: collapse; margin: .8rem 0; font-size: 13px;
         font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .55rem; border-bottom: 1px solid #e2e2e2; text-align: left; }
 img { max-width: 100%; }
-nav a { margin-right: 1rem; display: inline-block; }
+nav a, #map span { margin-right: 1rem; display: inline-block; }
 dt { font-weight: bold; } dd { margin: 0 0 .4rem 1.2rem; }
 .claim { border-left: 4px solid; padding-left: .7rem; margin: .9rem 0; }
 .claim p, .claim ul { margin: .2rem 0; } .claim ul { font-size: 14px; padding-left: 1.2rem; }
@@ -42,31 +42,46 @@ Adaptive Local Search</a> adds one step to differential evolution (DE). Before e
 best member is crossed with two random partners by simplex crossover (SPX), again and again for as
 long as the child is better. The step is called AHCXLS, and the algorithm DEahcSPX. This page sets
 the paper's numbers beside those of a rerun, and judges what the paper claims.</p>"""
+_READINGS = """<p>The <i>printed</i> reading runs the paper's text. The <i>inferred</i> one runs the
+program that we think made its tables. That program departs from the text in six choices,
+<a href="#terms">listed below</a>. They were fitted to these tables, and the authors have not
+confirmed them.</p>"""
 _TERMS = """<dl>
-<dt>Cell</dt><dd>One printed entry: an algorithm's mean over some trials on one function. N is the
-number of variables and P the population size. The <i>error</i> is the best value found less the
-optimum. A trial <i>succeeds</i> if its error falls below 1e-6 (1e-2 for F6 to F10).</dd>
-<dt>Printed and inferred reading</dt><dd>The printed reading runs the paper's text. The inferred one
-runs the program that we infer made the tables: SPX is uniform, a DE with a local search replaces
-its members at once, five functions are always kept in their box, and the two MGG rivals and two
-rows of Table XV have other settings. It was fitted to these tables, and the authors have not
-confirmed it.</dd>
+<dt>Cell</dt><dd>One entry of a table: an algorithm's mean over some trials on one function, or a
+dash if none succeeded. N is the number of variables and P the population size. The <i>error</i> is
+the best value found less the optimum. A trial <i>succeeds</i> if its error falls below the
+accuracy level, which is 1e-6 (1e-2 for F6 to F10). F and Cr are DE's scaling factor and crossover
+rate.</dd>
+<dt>Printed and inferred reading</dt><dd>In the inferred program, (1) SPX draws its child
+uniformly, where the printed formula leans towards the best parent; (2) a DE with a local search
+replaces its members at once, and not at the end of a generation; (3) five functions are always
+kept in their box; (4) two rows of Table XV have a smaller box; and (5, 6) the two MGG rivals have
+other forms and sizes. Neither reading can take its rule for points that leave the box from the
+text, which names none, so we infer one for each block of a table.</dd>
 <dt>Verdicts on cells</dt><dd><i>agrees</i>: a Welch test at 1% does not tell the two means apart,
-or both errors are below 1e-8. <i>close</i>: a test does, but the means are within a factor of 2, or
-10% for evaluations. <i>inconclusive</i>: it does not, though they are over tenfold apart, because a
-few failed trials carry a mean. <i>differs</i>: anything else. <i>quoted</i>: the paper copied the
-cell from another. <i>no verdict</i>: the settings were not the paper's. Tables VI to IX repeat
-DEahcSPX's column, which a score counts once.</dd>
-<dt>Outcomes of claims</dt><dd>A claim is split into cases, usually functions. Each has a ratio with
-a 99% interval, given in brackets. <i>holds</i>: the median case is clearly as claimed, with few
-clear exceptions. <i>holds in part</i>: only some cases are. <i>does not hold</i>: the evidence is
-clearly against it. <i>not tested</i>: the runs cannot tell, for the reason given.</dd>
+or both errors are below 1e-8, or the paper has a dash and at most a tenth of our trials succeed.
+<i>close</i>: a test tells the means apart, but they are within a factor of 2, or 10% for
+evaluations; or only the numbers of successes differ. <i>inconclusive</i>: no test does, though the
+means are over tenfold apart, because a few failed trials carry one. <i>differs</i>: anything else.
+<i>quoted</i>: the paper copied the cell from another. <i>no verdict</i>: the settings were not the
+paper's. Tables VI to IX repeat DEahcSPX's column, which a score counts once.</dd>
+<dt>Outcomes of claims</dt><dd>A claim is split into cases, usually functions, less any that cannot
+tell the algorithms apart because both solve it. Each case has a ratio, with a 99% interval from
+resampling our trials, and is <i>clear</i> if the whole interval lies on one side. <i>holds</i>:
+the median case is clearly as claimed, with few clear exceptions. <i>holds in part</i>: some cases
+clearly are, but the median is not clear or the exceptions are many. <i>does not hold</i>: the
+evidence is clearly against it. <i>not tested</i>: the runs cannot decide, for the reason given,
+and their numbers are only for information. An outcome that only about half of the resamples give
+is fragile.</dd>
 <dt>Functions</dt><dd>sph is the sphere, ros Rosenbrock's function, ack Ackley's, grw Griewank's,
 ras Rastrigin's, sch Schwefel's, sal Salomon's and wht Whitley's; pn1 and pn2 are penalised
-functions. F1 to F10 are the shifted, and partly rotated, functions of CEC 2005.</dd>
+functions. F1 to F10 are the shifted, and partly rotated, functions of CEC 2005. Tables X and XI
+add problems from other papers, such as linear equations (sle), a Chebyshev fit (cheb) and sound
+synthesis (fms).</dd>
 <dt>Rivals</dt><dd>DEfirSPX and DExhcSPX have local searches of a fixed length. DESP is a DE that
-adapts its own settings. MGG and G3 are genetic algorithms, named with their crossover. PAM and NAM
-choose the nearest and the farthest partners.</dd>
+adapts its own settings. MGG and G3 are genetic algorithms, named with their crossover (UNDX, PCX
+or SPX). MA-S2 and RCMA-XHC are genetic algorithms with a local search, and DMS-PSO a particle
+swarm with one. PAM and NAM choose the nearest and the farthest partners.</dd>
 </dl>"""
 _CLAIM_COLOURS = dict(
     zip(("holds", "holds in part", "does not hold"), ("agrees", "close", "differs"), strict=True)
@@ -97,7 +112,7 @@ def _findings(out: Path, tables: list[Table], others: list[Table], claims: pd.Da
     if picture and locations.is_checkout(out):
         write_atomically(out / "figures/overview.png", picture.png)
     image = _image(picture.png, "The paper's means against ours") if picture else ""
-    return f'{image}<ul class="score">{items}</ul>' if lines else ""
+    return f'{image}<ul class="score">{items}</ul>{_READINGS}' if lines else ""
 
 
 def _has_verdicts(tables: list[Table]) -> bool:
@@ -130,13 +145,13 @@ def _in_brief(claims: pd.DataFrame) -> str:
     """The main claim, and then each that falls short."""
     firsts = claims.drop_duplicates("claim")
     lines = [
-        f"<li><b>{row.outcome.capitalize()}:</b> {escape(row.claim)}</li>"
+        f"<li><b>{row.outcome.capitalize()}:</b> <i>{escape(row.claim)}</i> "
+        f"{escape(row.evidence)}</li>"
         for k, row in enumerate(firsts.itertuples())
         if k == 0 or row.outcome in ("holds in part", "does not hold")
     ]
-    return f"<p>The first claim, and those that fall short:</p><ul>{''.join(lines)}</ul>" * bool(
-        lines
-    )
+    lead = "<p>The first claim, and those that fall short:</p>"
+    return f"{lead}<ul>{''.join(lines)}</ul>" if lines else ""
 
 
 def _square(verdict: str, more: str = "") -> str:
@@ -154,7 +169,7 @@ def _map(tables: list[Table]) -> str:
             tip += f"Paper: {paper}. Ours: {our_numbers(row) or 'not run'}."
             squares += _square(row.verdict, f' {link} title="{escape(tip)}"')
         rows.append(f"<tr><th><a {link}>Table {table.numeral}</a></th><td>{squares}</td></tr>")
-    key = " &nbsp; ".join(f"{_square(verdict)}&nbsp;{verdict}" for verdict in COLOURS)
+    key = " ".join(f"<span>{_square(verdict)} {verdict}</span>" for verdict in COLOURS)
     return f"<p>{key}</p><p>Point at a square for its numbers.</p><table>{''.join(rows)}</table>"
 
 

@@ -87,7 +87,9 @@ def run_alike(tables: Iterable[Table]) -> dict[str, list[Table]]:
     """The tables in sets that were run alike, each under a label that says how."""
     alike: dict[str, list[Table]] = {}
     for table in tables:
-        for how in table.frame[["reading", "settings"]].head(1).astype(object).fillna("").to_numpy():
+        for how in (
+            table.frame[["reading", "settings"]].head(1).astype(object).fillna("").to_numpy()
+        ):
             alike.setdefault(label(*how), []).append(table)
     return alike
 
