@@ -79,3 +79,22 @@ def test_constraints_that_nothing_meets_give_the_least_violating_point(upper):
 def test_bad_constraints_are_named(constraint, message):
     with pytest.raises((TypeError, ValueError), match=message):
         minimize(bowl, BOX, constraints=constraint)
+
+
+@pytest.mark.parametrize("collect", [set, np.array, iter])
+def test_any_collection_of_constraints_is_a_list(collect):
+    constraints = [LinearConstraint([1, 0], ub=0.5), NonlinearConstraint(lambda x: x[1], 0, 0.25)]
+    result = minimize(bowl, BOX, constraints=collect(constraints), max_evals=300, rng=1)
+    np.testing.assert_allclose(result.x, [0.5, 0.25])
+
+
+def test_vectorized_constraints_get_a_population_and_under_workers_a_vector():
+    batches, vectors = (Recorder(lambda x: x[0] + x[1]) for _ in range(2))
+    options = {"method": "DE", "vectorized": True, "max_evals": 60, "rng": 1}
+    minimize(lambda x: x[0], BOX, constraints=NonlinearConstraint(batches, 0, 1), **options)
+    assert [x.shape for x in batches.points if x.shape != (2, 1)] == [(2, 30)] * 2
+    with pytest.warns(UserWarning, match="workers overrides"):
+        minimize(bowl, BOX, constraints=NonlinearConstraint(vectors, 0, 1), workers=map, **options)
+    assert {x.shape for x in vectors.points} == {(2,)}
+    with pytest.raises(ValueError, match=r"must return shape \(M, S\)"):
+        minimize(lambda x: x[0], BOX, constraints=NonlinearConstraint(np.sum, 0, 1), **options)

@@ -1,8 +1,12 @@
 """Ask and tell."""
 
+import copy
+import pickle
+import sys
+
 import numpy as np
 import pytest
-from support import BOX, ROOT, Recorder, bowl, python
+from support import BOX, ROOT, Recorder, bowl, python, run
 
 from deahc import Optimizer, minimize
 from deahc.algorithms.methods import METHODS
@@ -72,6 +76,36 @@ def test_damaged_and_newer_files_are_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:500])
     with pytest.raises(ValueError, match=r"state\.npz is damaged"):
         Optimizer.load(path)
+
+
+@pytest.mark.parametrize(
+    "clone", [copy.copy, copy.deepcopy, lambda o: pickle.loads(pickle.dumps(o))]
+)
+def test_a_copy_goes_on_alone_and_alike(clone):
+    optimizer = finish(Optimizer(BOX, max_evals=400, rng=1), batches=9)
+    points, twin = optimizer.ask(), clone(optimizer)
+    history = finish(optimizer).result.history
+    twin.tell([bowl(x) for x in points])
+    np.testing.assert_array_equal(finish(twin).result.history, history)
+
+
+@pytest.mark.parametrize("size", [2, 60])
+@pytest.mark.parametrize("has_digest", [True, False])
+def test_an_edited_file_is_refused(size, has_digest, tmp_path):
+    path = tmp_path / "state.npz"
+    finish(Optimizer(BOX, "DE", rng=1), batches=3).save(path)
+    about, arrays = read_archive(path, "a deahc optimizer", 1)
+    about = {key: value for key, value in about.items() if has_digest or key != "digest"}
+    write_archive(path, about["kind"], 1, about, arrays | {"run.size": np.array(size)})
+    with pytest.raises(ValueError, match="has changed" if has_digest else r"run\.size"):
+        Optimizer.load(path)
+
+
+def test_no_edit_of_a_file_without_a_digest_crashes_or_hangs(tmp_path):
+    """Release 0.1.0 wrote no digest. The child process runs tests/fuzz.py."""
+    output = run([sys.executable, ROOT / "tests/fuzz.py", 150], tmp_path).stdout
+    refused, resumed = map(int, output.split())
+    assert min(refused, resumed) > 150
 
 
 @pytest.mark.parametrize(

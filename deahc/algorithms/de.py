@@ -225,7 +225,8 @@ class DifferentialEvolution(Algorithm):
         return "midpoint" if self.control == "L-SHADE" else "reflect"
 
     def default_population(self, dimension: int, budget: int) -> int:
-        size = {"fixed": max(dimension, 30), "jDE": 100, "L-SHADE": 18 * dimension}[self.control]
+        shrinking = min(18 * dimension, max(budget // 50, 12))  # it needs generations to shrink in
+        size = {"fixed": max(dimension, 30), "jDE": 100, "L-SHADE": shrinking}[self.control]
         return max(size, self.smallest_population())
 
     def smallest_population(self) -> int:

@@ -29,13 +29,13 @@ def _with_args(fun: Callable[..., Any], args: tuple[Any, ...], x: Vector) -> Any
 def _vectorized(task: Callable[[Matrix], Any], points: Matrix) -> list[float]:
     """SciPy's order: the objective gets shape (N, S), and returns S values."""
     returned = task(np.ascontiguousarray(points.T))
-    values = np.asarray(returned)
+    values = np.asanyarray(returned)
     if values.size != len(points) or values.squeeze().ndim > 1:
         raise ValueError(
             f"a vectorized objective gets points as columns, shape (N, S) = {points.T.shape}, and "
             f"must return shape ({len(points)},), but it returned shape {values.shape}"
         )
-    return values.ravel().tolist()
+    return list(values.ravel()) if np.ma.is_masked(values) else np.ravel(values).tolist()
 
 
 def _mapped(mapper: Callable[..., Any], task: Any, points: Matrix) -> list[Any]:

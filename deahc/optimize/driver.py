@@ -7,6 +7,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
+from numba import _helperlib
+
 from deahc import notices
 from deahc.algorithms.engine.run import HALTED
 from deahc.algorithms.engine.search import Search
@@ -30,6 +32,15 @@ def checked_callback(callback: Any) -> Callable[[Any], Any] | None:
         ):
             raise TypeError("callback(xk, convergence) is not supported; use intermediate_result")
     return callback
+
+
+def _swap_random_states(states: list[Any]) -> list[Any]:
+    """Give this thread's numba generators these states, if any, and return those that they had."""
+    places = _helperlib.rnd_get_np_state_ptr(), _helperlib.rnd_get_py_state_ptr()
+    before = [_helperlib.rnd_get_state(place) for place in places]
+    for place, state in zip(places, states, strict=False):
+        _helperlib.rnd_set_state(place, state)
+    return before
 
 
 class Driver:
@@ -77,6 +88,9 @@ class Driver:
         if max_time is not None:
             timer.start()
         with ThreadPoolExecutor(1) as helper:
+            # numba's generators belong to a thread, and a jitted objective needs the caller's.
+            if lends := not isinstance(self._objective, UserObjective):
+                helper.submit(_swap_random_states, _swap_random_states([]))
             try:
                 self._loop(helper, after_step)
             except KeyboardInterrupt:
@@ -85,6 +99,8 @@ class Driver:
             finally:
                 timer.cancel()
                 self._run.batch.halt = 1
+                if lends:
+                    _swap_random_states(helper.submit(_swap_random_states, []).result())
                 if self._bar is not None:
                     self._bar.close()
         self._run.stop = self._run.stop or HALTED

@@ -12,7 +12,8 @@ from deahc.algorithms.engine.boundary import RULES
 from deahc.algorithms.engine.run import Algorithm
 from deahc.compiled.batch import INFEASIBLE, Objective
 from deahc.optimize.calls import checked_workers
-from deahc.optimize.constraints import Constraints
+from deahc.optimize.constrained_search import following
+from deahc.optimize.constraints import Constraints, listed
 from deahc.optimize.driver import Driver, checked_callback
 from deahc.optimize.objective import UserObjective, serving
 from deahc.optimize.plan import make_plan, refuse_keywords
@@ -52,8 +53,8 @@ def minimize(
     Parameters
     ----------
     fun
-        Returns one number; NaN ranks worst. A numba-jitted function runs wholly compiled.
-        A `deahc.Problem` brings its own bounds.
+        Returns one number; NaN and masked values rank worst. A numba-jitted function runs wholly
+        compiled. A `deahc.Problem` brings its own bounds.
     bounds
         A (low, high) pair for each variable, or `scipy.optimize.Bounds`.
     method
@@ -65,8 +66,8 @@ def minimize(
         Stop at the first value at or below `target`, or after `max_time` seconds.
     xtol
         Stop when the population lies within this share of the box's width. For "auto", stop when
-        three searches have ended that close to the best point; with no `max_evals` and no
-        `target`, its default is 1e-4.
+        three searches have ended that close to the best point, or level with it; with no
+        `max_evals` and no `target`, its default is 1e-4.
     population_size
         The number of members.
     strategy, mutation, recombination
@@ -123,9 +124,9 @@ def minimize(
     )
     seconds = None if max_time is None else checks.real("max_time", max_time, 0, 10**9)
     notify, workers = checked_callback(callback), checked_workers(workers)
-    listed = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
-    listed = [constraint for constraint in listed if constraint is not None]
-    limits = Constraints(listed, plan, vectorized) if listed else None
+    given = listed(constraints)
+    limits = Constraints(given, plan, vectorized and workers == 1) if given else None
+    plan = following(plan, limits) if limits else plan
 
     with serving(fun, args, plan, limits, vectorized, workers) as objective:
         search = plan.search(objective)
@@ -143,7 +144,8 @@ def _constrained(result: Result, objective: Objective, limits: Constraints | Non
     if limits is None or not result.nfev:
         return result
     assert isinstance(objective, UserObjective)
-    result.update(nfev=result.nfev - objective.skipped, maxcv=float(limits.excess(result.x).max()))
+    maxcv = float(limits.excess(result.x[None]).max())
+    result.update(nfev=result.nfev - objective.skipped, maxcv=maxcv)
     if INFEASIBLE <= result.fun < np.inf:
         result["fun"] = np.inf
         if "message" in result:

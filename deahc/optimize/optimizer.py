@@ -6,7 +6,9 @@ runs the step again from that state, answering from those values, and halts it a
 that has no answer yet. That batch is what `ask` returns.
 """
 
+import hashlib
 import inspect
+import json
 import os
 from pathlib import Path
 from typing import Any
@@ -14,18 +16,80 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from deahc import checks
+from deahc.algorithms.auto.polish import SPENDING_THE_REST, Polished
+from deahc.algorithms.auto.portfolio import POLISH_EXPLORED
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.saving import from_settings, settings_of
+from deahc.algorithms.engine.search import checked_population
 from deahc.compiled.arrays import Matrix
 from deahc.compiled.batch import PythonObjective
 from deahc.files import DamagedFileError, read_archive, write_archive
 from deahc.optimize.plan import Plan, make_plan, refuse_keywords
 from deahc.optimize.result import Result, result_of
-from deahc.problems.problem import as_value
+from deahc.problems.problem import as_box, as_value
 
 FORMAT = 1
 _KIND = "a deahc optimizer"
 _PLAIN = ("population", "boundary", "budget", "seed", "target", "xtol")
+_ADDED = ("state.refinement.", "state.review.")  # since release 0.1.0; zeros switch them off
+# Whole numbers that compiled code may safely find at any value: it only counts or compares them,
+# or writes them before it reads them.
+_HARMLESS = (
+    "state words gene_words genes donors forced count pause_at generations reached_at steps "
+    "has_hessian finished last_evaluation flat idle scouts agreements has_converged generation "
+    "is_finishing searches iterations failures stalls is_hasty is_paused leaders ranks flown slots "
+    "suitors"
+)
+
+
+def _digest(about: dict[str, Any], arrays: dict[str, Any]) -> str:
+    text = json.dumps([about[name] for name in (*_PLAIN, "algorithm", "is_asked")])
+    content = (arrays[name].tobytes() for name in sorted(arrays))
+    return hashlib.sha256(text.encode() + b"".join(content)).hexdigest()
+
+
+def _check_state(saved: dict[str, Any], fresh: dict[str, Any], plan: Plan) -> None:
+    """Compiled code trusts its sizes and indices. So each whole number must be harmless, or in its
+    range, or else the same as in a search that has just begun."""
+    size, rows, spent = plan.population, len(fresh["run.batch.points"]), saved["run.evaluations"]
+    last_stage = SPENDING_THE_REST if isinstance(plan.algorithm, Polished) else POLISH_EXPLORED
+    ranges = dict.fromkeys(("central", "is_on", "kept_F"), (0, 1)) | {
+        "run.size": (plan.algorithm.smallest_population() if saved["run.size"] else 0, size),
+        "size": (
+            2 * bool(saved.get("state.strategy.size")),
+            len(fresh.get("state.strategy.z", ())),
+        ),
+        "given": (0, size),
+        "chosen": (0, size - 1),
+        "order": (0, size - 1 if any(".positions" in name for name in fresh) else rows),
+        "evaluations": (0, plan.budget - 1),
+        "marked": (0, len(fresh["run.marks"])),
+        "used": (0, len(fresh["run.stream.words"])),
+        "normals_used": (0, len(fresh["run.stream.normals"])),
+        "slot": (0, 5),
+        "archived": (0, int(2.6 * saved["run.size"] + 0.5)),
+        "sums": (0, 0),
+        "begins": (0, spent),
+        "ends": (
+            max([saved[n] for n in saved if n.endswith(".begins")], default=0) + 1,
+            plan.budget,
+        ),
+        "stage": (0, last_stage),
+        "cycles": (1, plan.budget),
+        "cycle_begins": (0, spent),
+        "cycle_length": (1, plan.budget),
+        "rise": (0, 2),
+    }
+    for name, value in saved.items():
+        field, usual = name.rpartition(".")[2], fresh[name]
+        is_sound = (value.shape, value.dtype) == (usual.shape, usual.dtype)
+        if limits := ranges.get(name) or ranges.get(field):
+            is_sound = is_sound and ((limits[0] <= value) & (value <= limits[1])).all()
+        elif usual.dtype.kind == "i" and field not in _HARMLESS.split():
+            is_sound = is_sound and np.array_equal(value, usual)
+        if not is_sound:
+            raise ValueError(f"{name} cannot be as it is")
 
 
 class Optimizer:
@@ -122,32 +186,45 @@ class Optimizer:
             raise
         self._is_asked = False
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole state to one file, at any time, also between `ask` and `tell`."""
+    def __getstate__(self) -> tuple[dict[str, Any], dict[str, Any]]:
         plan = self._plan
         about = {name: getattr(plan, name) for name in _PLAIN}
         about |= {"algorithm": settings_of(plan.algorithm), "is_asked": self._is_asked}
         arrays = {"box": plan.box, "integers": plan.integers, "waiting": self._waiting}
-        arrays["told"] = np.array(self._told)
-        write_archive(Path(path), _KIND, FORMAT, about, arrays | self._before)
+        arrays |= {"told": np.array(self._told)} | self._before
+        return about | {"digest": _digest(about, arrays)}, arrays
+
+    def __setstate__(self, state: tuple[dict[str, Any], dict[str, Any]]) -> None:
+        about, arrays = state
+        if "digest" in about and about["digest"] != _digest(about, arrays):  # 0.1.0 wrote none
+            raise ValueError("it has changed since it was saved")
+        box, algorithm = as_box(arrays["box"]), from_settings(about["algorithm"])
+        budget = checks.whole("budget", about["budget"], 1, checks.MAX_EVALUATIONS)
+        size = checked_population(algorithm, int(about["population"]), len(box), budget)
+        plain = {name: about[name] for name in _PLAIN} | {"budget": budget, "population": size}
+        integers = np.arange(len(box))[arrays["integers"]]
+        self._begin(Plan(algorithm=algorithm, box=box, integers=integers, **plain))
+        fresh = self._before
+        arrays = {
+            name: np.zeros_like(fresh[name]) for name in fresh if name.startswith(_ADDED)
+        } | arrays
+        self._before = {name: arrays[name] for name in fresh}
+        _check_state(self._before, fresh, self._plan)
+        self._told, self._is_asked = [float(value) for value in arrays["told"]], about["is_asked"]
+        self._replay()
+        if not np.array_equal(self._waiting, arrays["waiting"], equal_nan=True):
+            raise ValueError("it does not lead to the points that it says come next")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole state to one file, at any time, also between `ask` and `tell`."""
+        write_archive(Path(path), _KIND, FORMAT, *self.__getstate__())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Optimizer":
         """The optimiser that `save` wrote, which goes on exactly as it would have."""
-        about, arrays = read_archive(Path(path), _KIND, FORMAT)
-        optimizer = cls.__new__(cls)
+        state, optimizer = read_archive(Path(path), _KIND, FORMAT), cls.__new__(cls)
         try:
-            plain = {name: about[name] for name in _PLAIN}
-            algorithm = from_settings(about["algorithm"])
-            optimizer._begin(
-                Plan(algorithm=algorithm, box=arrays["box"], integers=arrays["integers"], **plain)
-            )
-            optimizer._before = {name: arrays[name] for name in optimizer._before}
-            optimizer._told, optimizer._is_asked = arrays["told"].tolist(), about["is_asked"]
-            optimizer._replay()
-            is_same = np.array_equal(optimizer._waiting, arrays["waiting"], equal_nan=True)
-        except (KeyError, TypeError, ValueError) as error:
+            optimizer.__setstate__(state)
+        except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
             raise DamagedFileError(f"{path} is damaged: {error!r}") from error
-        if not is_same:
-            raise DamagedFileError(f"{path} does not lead to the points that it says come next")
         return optimizer

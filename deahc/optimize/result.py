@@ -32,13 +32,19 @@ def progress_of(search: Search, plan: Plan) -> Result:
     run = search.run
     x = plan.rounded(run.best_point[: run.dimension])
     size = min(run.size, run.evaluations)
+    members, values = plan.rounded(run.members[:size, : run.dimension]), run.values[:size].copy()
+    if run.evaluations and not size:  # between two populations
+        members, values = x[None].copy(), np.array([run.best_value])
+    elif size and not (members == x).all(axis=1).any():  # a local search found it
+        worst = np.argmax(values)
+        members[worst], values[worst] = x, run.best_value
     return Result(
         x=x if run.evaluations else np.full_like(x, np.nan),
         fun=run.best_value,
         nfev=run.evaluations,
         nit=run.generations,
-        population=plan.rounded(run.members[:size, : run.dimension]),
-        population_energies=run.values[:size].copy(),
+        population=members,
+        population_energies=values,
     )
 
 

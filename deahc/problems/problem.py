@@ -44,6 +44,8 @@ def as_value(returned: Any) -> float:
     """What an objective returned for one point, as a float."""
     if isinstance(returned, float):
         return returned
+    if np.ma.is_masked(returned) and np.size(returned) == 1:
+        return np.nan
     with contextlib.suppress(TypeError, ValueError):
         number = np.asarray(returned).item()
         if not isinstance(number, str | bytes):

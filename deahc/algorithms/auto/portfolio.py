@@ -1,7 +1,10 @@
-"""`minimize`'s default: quick descents, L-SHADE and an evolution strategy take turns.
+"""`minimize`'s default: quick scouts, L-SHADE and an evolution strategy take turns.
 
 docs/auto.md says what each part earned. The budget is spent in cycles, each twice as long as the
 last, and a cycle in stages. A stage ends by stopping the run as CONVERGED; the next restarts it.
+
+A search pauses when its values have drawn together, and its best point is polished. If that leads
+to the best point known, the search agrees with it and ends. Otherwise it goes on.
 """
 
 import dataclasses
@@ -9,7 +12,7 @@ import math
 
 import numpy as np
 
-from deahc.algorithms.auto import evolution_strategy
+from deahc.algorithms.auto import evolution_strategy, refinement
 from deahc.algorithms.auto.polish import polish_allowance
 from deahc.algorithms.control import forget
 from deahc.algorithms.de import DifferentialEvolution, Evolution, generation
@@ -27,15 +30,17 @@ from deahc.algorithms.engine.run import (
 from deahc.algorithms.local_search import LocalSearch
 from deahc.algorithms.rivals import quasi_newton
 from deahc.compiled.arrays import Vector
+from deahc.compiled.batch import INFEASIBLE
 from deahc.compiled.jit import address_of, call, jit
 from deahc.compiled.lanes import padded
 from deahc.compiled.rows import index_of_greatest, index_of_least
 from deahc.compiled.stream import fill_uniform, uniform
 from deahc.compiled.structs import Address, Struct
 
-SCOUT, POLISH_SCOUTED, EVOLVE, POLISH_EVOLVED, EXPLORE, POLISH_LAST = range(6)
+SCOUT, POLISH_SCOUTED, EVOLVE, POLISH_EVOLVED, EXPLORE, POLISH_LAST, POLISH_EXPLORED = range(7)
 _FIRST_CYCLE = 10_000  # evaluations for each variable
 _SCOUT_SHARE, _EVOLVE_SHARE = 0.16, 0.3  # of a cycle; the evolution strategy has the rest
+_POLISH_SHARE = 0.25  # the most that a polish may take while it still gains
 _SCOUT_SAMPLE, _SCOUT_ITERATIONS, _MOST_SCOUTS = 10, 100, 40
 _MEMBER_LIFE = 150  # L-SHADE has a member for this many evaluations of its stage
 _DRAW_LIFE = 400  # the evolution strategy has a draw for this many evaluations of the cycle
@@ -43,6 +48,21 @@ _MOST_DRAWS = 15  # for each variable
 _FIRST_SIGMA = 0.1
 _LARGEST_STRATEGY = 100  # variables; each of its evaluations costs N²
 _AGREEMENTS = 3
+_HASTY, _PATIENT = 1e-3, 1e-7  # of the height: a first pause while all searches agree, and after
+
+
+class Review(Struct):
+    """What judges the searches by their polished ends. It is off without the polish, and in an
+    optimiser saved by release 0.1.0, which goes on with plain BFGS as it would have there."""
+
+    is_on: int
+    height: float  # of a typical random point above the best; 0 while all values are the same
+    worst_scout: float
+    is_hasty: int
+    spread: float  # of its values, at which the present search pauses
+    is_paused: int
+    agreed_value: float
+    level: float  # values that differ from the agreed one by less than this are the same
 
 
 class Portfolio(Struct):
@@ -59,11 +79,21 @@ class Portfolio(Struct):
     tolerance: float  # at which one search ends, as a share of the box's width
     agreements: int
     agreed_point: Vector
+    refinement: refinement.Refinement
+    review: Review
+
+
+@jit
+def end_scout(run: Run, state: Portfolio, value: float, most: int) -> None:
+    state.scouts, state.review.worst_scout = state.scouts + 1, max(state.review.worst_scout, value)
+    is_spent = run.evaluations >= state.cycle_begins + _SCOUT_SHARE * state.cycle_length
+    if not run.stop and (is_spent or state.scouts == most):
+        run.stop = CONVERGED
 
 
 @jit
 def _scout_step(run: Run, state: Portfolio) -> None:
-    """A descent from the best of a few random points; the very first is from the best member."""
+    """BFGS from the best of a few random points; the very first is from the best member."""
     points, values, low, high = run.members, run.values, run.start_lower, run.start_upper
     count = run.size
     if state.scouts or state.cycles > 1:
@@ -80,9 +110,13 @@ def _scout_step(run: Run, state: Portfolio) -> None:
         quasi_newton.iterate(run, descent)
         is_slow = before - descent.value <= 1e-4 * (descent.value - run.best_value)
         stalls = stalls + 1 if is_slow else 0
-    state.scouts += 1
-    is_spent = run.evaluations >= state.cycle_begins + _SCOUT_SHARE * state.cycle_length
-    if not run.stop and (is_spent or state.scouts == _MOST_SCOUTS):
+    end_scout(run, state, descent.value, _MOST_SCOUTS)
+
+
+@jit
+def _pause_if_close(run: Run, review: Review, spread: float) -> None:
+    review.is_paused = not run.stop and spread < review.spread
+    if review.is_paused:
         run.stop = CONVERGED
 
 
@@ -90,12 +124,76 @@ def _scout_step(run: Run, state: Portfolio) -> None:
 def _evolve_step(run: Run, state: Portfolio) -> None:
     call(state.generation, run, state.de)
     least = run.values[index_of_least(run.values, run.size)]
-    is_flat = not run.values[index_of_greatest(run.values, run.size)] - least > 1e-15 * abs(least)
-    is_over = (
-        run.evaluations >= state.de.control.ends or is_flat or has_converged(run, state.tolerance)
-    )
-    if is_over and not run.stop:
+    spread = run.values[index_of_greatest(run.values, run.size)] - least
+    is_over = run.evaluations >= state.de.control.ends or not spread > 1e-15 * abs(least)
+    if not run.stop and (is_over or has_converged(run, state.tolerance)):
         run.stop = CONVERGED
+    _pause_if_close(run, state.review, spread)
+
+
+@jit
+def _explore_step(run: Run, state: Portfolio) -> None:
+    es, values = state.strategy, run.batch.values
+    evolution_strategy.strategy_step(run, es)
+    _pause_if_close(run, state.review, values[es.order[es.size * 3 // 4]] - values[es.order[0]])
+
+
+def _move_walls(run: Run, point: Vector) -> None:
+    """Confine the searches to a box that stops just short of each bound that `point` is not on."""
+    for wall, bound in ((run.lower, run.start_lower), (run.upper, run.start_upper)):
+        np.copyto(wall, bound + refinement.MARGIN * (point - bound), where=np.isfinite(wall))
+
+
+def _best_member(run: Run) -> tuple[Vector, float]:
+    best = np.argmin(run.values[: run.size])
+    return run.members[best], run.values[best]
+
+
+def _is_best(run: Run, state: Portfolio, point: Vector, value: float) -> bool:
+    """Whether this is the best point, or as good as it."""
+    review, size = state.review, run.start_upper - run.start_lower
+    if review.is_on:
+        level = max(review.level, refinement.ROUNDING * abs(run.best_value))
+        if review.height and value <= run.best_value + level:
+            return True
+        size = np.fmin(size, 10 * abs(run.best_point)) / (100 if review.is_paused else 1)
+    return bool((abs(point - run.best_point) <= state.xtol * size).all())
+
+
+def _count_agreement(run: Run, state: Portfolio, point: Vector, value: float) -> None:
+    """Count the searches that have ended at the best point since it last moved."""
+    review = state.review
+    has_moved = not _is_best(run, state, state.agreed_point, review.agreed_value)
+    if has_moved:
+        state.agreed_point[:], state.agreements = run.best_point, 0
+        review.agreed_value = run.best_value
+    if state.stage in (POLISH_SCOUTED, POLISH_LAST):
+        return
+    agrees, lag = _is_best(run, state, point, value), value - run.best_value
+    review.is_hasty &= agrees and not has_moved
+    if review.is_paused and (has_moved if agrees else review.spread > 1e-3 * lag):
+        review.spread = 1e-3 * review.spread if agrees else 1e-4 * lag
+        state.stage = EVOLVE if state.stage == POLISH_EVOLVED else EXPLORE
+    else:
+        review.is_paused = False
+        state.agreements += bool(agrees and state.xtol and run.best_value < math.inf)
+
+
+def _review(run: Run, state: Portfolio) -> bool:
+    """Take stock at the end of a stage. Returns whether a search that had paused goes on."""
+    review, polish, values = state.review, state.refinement, run.values[: run.size]
+    _move_walls(run, run.best_point)
+    higher = np.sort(values[(run.best_value < values) & (values < INFEASIBLE)])
+    if len(higher) and not review.height:
+        review.height = float(higher[len(higher) // 2]) - run.best_value
+    if state.stage == SCOUT:
+        review.is_hasty = review.worst_scout - run.best_value <= 1e-9 * review.height
+    if state.stage in (SCOUT, EVOLVE, EXPLORE):
+        return False
+    if polish.value <= review.agreed_value:
+        review.level = polish.level
+    _count_agreement(run, state, polish.x, polish.value)
+    return bool(review.is_paused)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -131,54 +229,60 @@ class Auto(Algorithm):
         de = DifferentialEvolution(
             control="L-SHADE", strategy="currenttopbest1bin", local_search=climb
         )
+        review = Review(is_on=self._polishes(n), worst_scout=-math.inf, agreed_value=math.inf)
         state = Portfolio(
             generation=address_of(generation, Run, Evolution),
             de=de.start(run),
             xtol=run.xtol,
-            tolerance=max(run.xtol / 100, 1e-12),
+            tolerance=0.0 if review.is_on else max(run.xtol / 100, 1e-12),
             agreed_point=padded(n),
+            review=review,
         )
         run.xtol = 0.0  # here it is about whole searches, and not about one population
         compile_steps((_evolve_step, state))
         if self._polishes(n):
             reserve(run, _SCOUT_SAMPLE)
             state.descent = quasi_newton.new_descent(run)
-            compile_steps((_scout_step, state), (quasi_newton.descent_step, state.descent))
+            state.refinement = refinement.new_refinement(run)
+            compile_steps((_scout_step, state), (refinement.refinement_step, state.refinement))
+            _move_walls(run, (run.start_lower + run.start_upper) / 2)
         if self._explores(n):
             state.strategy = evolution_strategy.new_strategy(run, _MOST_DRAWS * n, state.tolerance)
-            compile_steps((evolution_strategy.strategy_step, state.strategy))
+            compile_steps((_explore_step, state))
         state.stage = POLISH_LAST
         self._begin_next(run, state)
         return state
 
     def advance(self, run: Run, state: Portfolio) -> None:
         while not run.stop and run.evaluations < run.pause_at:
-            if state.stage in (SCOUT, EVOLVE):
-                take_steps(run, _scout_step if state.stage == SCOUT else _evolve_step, state)
-            elif state.stage == EXPLORE:
-                take_steps(run, evolution_strategy.strategy_step, state.strategy)
+            if state.stage == SCOUT:
+                self._scout(run, state)
+            elif state.stage in (EVOLVE, EXPLORE):
+                take_steps(run, _evolve_step if state.stage == EVOLVE else _explore_step, state)
+            elif state.review.is_on:
+                self._polish(run, state)
             else:
                 take_steps(run, quasi_newton.descent_step, state.descent)
             if run.stop == CONVERGED:
-                self._count_agreement(run, state)
-                if state.stage != POLISH_LAST or state.agreements < _AGREEMENTS:
+                run.stop = RUNNING
+                if not (state.review.is_on and _review(run, state)):
                     self._begin_next(run, state)
 
-    def _count_agreement(self, run: Run, state: Portfolio) -> None:
-        """Count the searches that have ended at the best point since it last moved."""
-        if not state.xtol or state.stage not in (EVOLVE, EXPLORE) or run.best_value == math.inf:
-            return
-        reach = state.xtol * (run.start_upper - run.start_lower)
-        if (abs(run.best_point - state.agreed_point) > reach).any():
-            state.agreed_point[:], state.agreements = run.best_point, 0
-        best = run.members[np.argmin(run.values[: run.size])]
-        ended_at = best if state.stage == EVOLVE else state.strategy.mean
-        state.agreements += bool((abs(ended_at - run.best_point) <= reach).all())
+    def _scout(self, run: Run, state: Portfolio) -> None:
+        take_steps(run, _scout_step, state)
+
+    def _polish(self, run: Run, state: Portfolio) -> None:
+        take_steps(run, refinement.refinement_step, state.refinement)
 
     def _begin_next(self, run: Run, state: Portfolio) -> None:
-        run.stop = RUNNING
-        if state.stage == EXPLORE and self._begin(run, state):
-            return
+        if state.stage in (EVOLVE, EXPLORE) and not state.review.is_on:
+            ended_at = _best_member(run)[0] if state.stage == EVOLVE else state.strategy.mean
+            _count_agreement(run, state, ended_at, math.nan)
+        if state.stage in (EXPLORE, POLISH_EXPLORED):
+            is_unpolished = state.stage == EXPLORE and state.review.is_on
+            state.stage = POLISH_EXPLORED if is_unpolished else EXPLORE
+            if self._begin(run, state):
+                return
         while True:
             state.stage = (state.stage + 1) % (POLISH_LAST + 1)
             if state.stage == SCOUT:
@@ -194,11 +298,13 @@ class Auto(Algorithm):
 
     def _begin(self, run: Run, state: Portfolio) -> bool:
         """Set the stage up, unless it is switched off or has no evaluations left."""
-        n, length = run.dimension, state.cycle_length
+        n, length, review = run.dimension, state.cycle_length, state.review
         polish = polish_allowance(n, length) if self._polishes(n) else 0
         left = state.cycle_begins + length - polish - run.evaluations
         if state.stage == SCOUT:
             return self.scouts and self._polishes(n)
+        if state.stage in (EVOLVE, EXPLORE):
+            review.spread = review.height * (_HASTY if review.is_hasty else _PATIENT)
         if state.stage == EVOLVE:
             if state.cycles > 1:
                 run.size = 0  # a new population
@@ -218,7 +324,12 @@ class Auto(Algorithm):
             return False
         point, value = run.best_point, run.best_value
         if state.stage == POLISH_EVOLVED:
-            best = np.argmin(run.values[: run.size])
-            point, value = run.members[best], run.values[best]
-        quasi_newton.begin(run, state.descent, point, value, polish)
+            point, value = _best_member(run)
+        elif state.stage == POLISH_EXPLORED:
+            point = run.batch.points[state.strategy.order[0]]
+        if review.is_on:
+            allowance = polish if review.is_paused else int(_POLISH_SHARE * length)
+            refinement.begin(run, state.refinement, point, allowance)
+        else:
+            quasi_newton.begin(run, state.descent, point, value, polish)
         return True
