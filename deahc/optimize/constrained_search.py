@@ -13,11 +13,12 @@ import math
 import numpy as np
 from scipy.optimize import Bounds, minimize, nnls
 
-from deahc.algorithms.auto.portfolio import Auto, Portfolio, end_scout
+from deahc.algorithms.auto.portfolio import Auto, Portfolio, end_scout, zoom
 from deahc.algorithms.auto.refinement import MARGIN, ROUNDING
 from deahc.algorithms.engine.run import Run, evaluate, populate
 from deahc.compiled.arrays import Matrix, Vector
 from deahc.compiled.batch import INFEASIBLE
+from deahc.compiled.lanes import padded_copy
 from deahc.compiled.stream import fill_uniform
 from deahc.optimize.constraints import Constraints
 from deahc.optimize.plan import Plan
@@ -64,8 +65,7 @@ class _LocalSearch:
 
     def _linearise(self) -> bool:
         """Take the units from this point, and scale each row to a distance. False if one is NaN."""
-        size = 10 * (abs(self.x[self.free]) / self.width).max()
-        self.unit = self.width * (size if 0 < size < 1 else 1)  # the box may be far wider than x
+        self.unit = self.width * (zoom(self.run, padded_copy(self.x)) or 1.0)
         self.values = self.constraints.values(self.x[None])[0]
         self.normals = self._normals(self.x, self.values)
         self.norms = abs(self.normals).max(axis=1, initial=0.0)

@@ -3,8 +3,8 @@
 docs/auto.md says what each part earned. The budget is spent in cycles, each twice as long as the
 last, and a cycle in stages. A stage ends by stopping the run as CONVERGED; the next restarts it.
 
-A search pauses when its values have drawn together, and its best point is polished. If that leads
-to the best point known, the search agrees with it and ends. Otherwise it goes on.
+A search pauses when its values have come close to the best, and its own best point is polished. If
+that leads to the best point known, the search agrees with it and ends. Otherwise it goes on.
 """
 
 import dataclasses
@@ -59,7 +59,7 @@ class Review(Struct):
     height: float  # of a typical random point above the best; 0 while all values are the same
     worst_scout: float
     is_hasty: int
-    spread: float  # of its values, at which the present search pauses
+    gap: float  # the present search pauses when its values are this close to the best
     is_paused: int
     agreed_value: float
     level: float  # values that differ from the agreed one by less than this are the same
@@ -114,8 +114,8 @@ def _scout_step(run: Run, state: Portfolio) -> None:
 
 
 @jit
-def _pause_if_close(run: Run, review: Review, spread: float) -> None:
-    review.is_paused = not run.stop and spread < review.spread
+def _pause_if_close(run: Run, review: Review, value: float) -> None:
+    review.is_paused = not run.stop and value - run.best_value < review.gap
     if review.is_paused:
         run.stop = CONVERGED
 
@@ -124,24 +124,31 @@ def _pause_if_close(run: Run, review: Review, spread: float) -> None:
 def _evolve_step(run: Run, state: Portfolio) -> None:
     call(state.generation, run, state.de)
     least = run.values[index_of_least(run.values, run.size)]
-    spread = run.values[index_of_greatest(run.values, run.size)] - least
-    is_over = run.evaluations >= state.de.control.ends or not spread > 1e-15 * abs(least)
+    greatest = run.values[index_of_greatest(run.values, run.size)]
+    is_over = run.evaluations >= state.de.control.ends or not greatest - least > 1e-15 * abs(least)
     if not run.stop and (is_over or has_converged(run, state.tolerance)):
         run.stop = CONVERGED
-    _pause_if_close(run, state.review, spread)
+    _pause_if_close(run, state.review, greatest)
 
 
 @jit
 def _explore_step(run: Run, state: Portfolio) -> None:
-    es, values = state.strategy, run.batch.values
+    es = state.strategy
+    es.tolerance = state.tolerance
     evolution_strategy.strategy_step(run, es)
-    _pause_if_close(run, state.review, values[es.order[es.size * 3 // 4]] - values[es.order[0]])
+    _pause_if_close(run, state.review, run.batch.values[es.order[es.size // 2]])
 
 
 def _move_walls(run: Run, point: Vector) -> None:
     """Confine the searches to a box that stops just short of each bound that `point` is not on."""
     for wall, bound in ((run.lower, run.start_lower), (run.upper, run.start_upper)):
         np.copyto(wall, bound + refinement.MARGIN * (point - bound), where=np.isfinite(wall))
+
+
+def zoom(run: Run, point: Vector) -> float:
+    """What to scale the box's width by to measure lengths near `point`, which may be far smaller."""
+    width = run.start_upper - run.start_lower
+    return min(10 * float(np.max(abs(point[width > 0]) / width[width > 0], initial=0)), 1.0)
 
 
 def _best_member(run: Run) -> tuple[Vector, float]:
@@ -169,10 +176,10 @@ def _count_agreement(run: Run, state: Portfolio, point: Vector, value: float) ->
         review.agreed_value = run.best_value
     if state.stage in (POLISH_SCOUTED, POLISH_LAST):
         return
-    agrees, lag = _is_best(run, state, point, value), value - run.best_value
+    agrees = _is_best(run, state, point, value)
     review.is_hasty &= agrees and not has_moved
-    if review.is_paused and (has_moved if agrees else review.spread > 1e-3 * lag):
-        review.spread = 1e-3 * review.spread if agrees else 1e-4 * lag
+    if review.is_paused and (has_moved or not agrees):
+        review.gap = 1e-3 * min(review.gap, math.inf if agrees else value - run.best_value)
         state.stage = EVOLVE if state.stage == POLISH_EVOLVED else EXPLORE
     else:
         review.is_paused = False
@@ -183,6 +190,7 @@ def _review(run: Run, state: Portfolio) -> bool:
     """Take stock at the end of a stage. Returns whether a search that had paused goes on."""
     review, polish, values = state.review, state.refinement, run.values[: run.size]
     _move_walls(run, run.best_point)
+    state.tolerance = max(state.xtol / 100, 1e-12) * zoom(run, run.best_point)
     higher = np.sort(values[(run.best_value < values) & (values < INFEASIBLE)])
     if len(higher) and not review.height:
         review.height = float(higher[len(higher) // 2]) - run.best_value
@@ -234,7 +242,7 @@ class Auto(Algorithm):
             generation=address_of(generation, Run, Evolution),
             de=de.start(run),
             xtol=run.xtol,
-            tolerance=0.0 if review.is_on else max(run.xtol / 100, 1e-12),
+            tolerance=max(run.xtol / 100, 1e-12),
             agreed_point=padded(n),
             review=review,
         )
@@ -304,7 +312,7 @@ class Auto(Algorithm):
         if state.stage == SCOUT:
             return self.scouts and self._polishes(n)
         if state.stage in (EVOLVE, EXPLORE):
-            review.spread = review.height * (_HASTY if review.is_hasty else _PATIENT)
+            review.gap = review.height * (_HASTY if review.is_hasty else _PATIENT)
         if state.stage == EVOLVE:
             if state.cycles > 1:
                 run.size = 0  # a new population
@@ -328,8 +336,7 @@ class Auto(Algorithm):
         elif state.stage == POLISH_EXPLORED:
             point = run.batch.points[state.strategy.order[0]]
         if review.is_on:
-            allowance = polish if review.is_paused else int(_POLISH_SHARE * length)
-            refinement.begin(run, state.refinement, point, allowance)
+            refinement.begin(run, state.refinement, point, int(_POLISH_SHARE * length))
         else:
             quasi_newton.begin(run, state.descent, point, value, polish)
         return True

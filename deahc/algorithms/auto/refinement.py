@@ -40,12 +40,16 @@ class Refinement(Struct):
     failures: int  # in a row
     stalls: int
     last_evaluation: int
+    anchor: Vector  # the best point at which a stretch of iterations has ended
+    anchor_value: float
+    stretch: int  # iterations since the last one ended
+    leap: Vector
 
 
 def new_refinement(run: Run) -> Refinement:
     n, width = run.dimension, run.start_upper - run.start_lower
     box = {"lower": run.lower, "upper": run.upper, "width": width}
-    vectors = {name: padded(n) for name in ("x", "slopes", "last_slopes", "step")}
+    vectors = {name: padded(n) for name in ("x", "slopes", "last_slopes", "step", "anchor", "leap")}
     vectors |= {name: padded_copy(vector) for name, vector in box.items()}
     return Refinement(columns=padded(n, n), work=padded(2, n), **vectors)
 
@@ -53,6 +57,7 @@ def new_refinement(run: Run) -> Refinement:
 def begin(run: Run, state: Refinement, point: Vector, allowance: int) -> None:
     state.x[:], state.value, state.last_evaluation = point, math.nan, run.evaluations + allowance
     state.iterations, state.stalls, state.level = 0, 0, 0.0
+    state.anchor_value, state.stretch = math.inf, 0
 
 
 @jit
@@ -215,6 +220,26 @@ def _search_line(run: Run, state: Refinement) -> bool:
 
 
 @jit
+def _leap(run: Run, state: Refinement) -> None:
+    """Gelfand and Tsetlin's ravine step: go on along the line through the ends of the last two
+    stretches, even uphill. The next stretch finds the floor of a curved valley again."""
+    x, leap = state.x, state.leap
+    if state.value < state.anchor_value:
+        add_multiple(x, -1.0, state.anchor, leap)
+        scale(leap, 2.0 * (state.anchor_value < math.inf))
+        copy(x, state.anchor)
+        state.anchor_value = state.value
+    else:
+        scale(leap, 0.2)
+    for t in range(run.dimension):
+        room = state.upper[t] - state.anchor[t] if leap[t] > 0.0 else state.anchor[t] - state.lower[t]
+        if abs(leap[t]) > 0.5 * room:
+            scale(leap, 0.5 * room / abs(leap[t]))
+    add_multiple(state.anchor, 1.0, leap, x)
+    state.value, state.stretch, state.iterations = math.nan, 0, 0
+
+
+@jit
 def refinement_step(run: Run, state: Refinement) -> None:
     """One iteration. It stops the run when a whole round has gained nothing."""
     if math.isnan(state.value):
@@ -235,5 +260,11 @@ def refinement_step(run: Run, state: Refinement) -> None:
         if state.failures > len(_RISES):
             state.iterations, is_over = 0, not state.round_value - state.value > noise
         is_over = is_over or state.stalls > run.dimension + 5  # it would never catch up
-    if is_over and not run.stop:
-        run.stop = CONVERGED
+    state.stretch += 1
+    if is_over and state.anchor_value < state.value:  # the last leap was in vain
+        copy(state.anchor, state.x)
+        state.value, state.anchor_value, state.iterations = state.anchor_value, math.inf, 0
+    elif is_over:
+        run.stop = run.stop or CONVERGED
+    elif state.stretch >= 4 * run.dimension + 12 and not state.failures:
+        _leap(run, state)
