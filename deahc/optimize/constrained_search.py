@@ -211,7 +211,7 @@ class _ConstrainedAuto(Auto):
         if not run.size:
             populate(run)
         point = run.best_point.copy()
-        if state.scouts or state.cycles > 1:
+        if state.scouts or state.cycles > 1 or state.review.delay:
             fill_uniform(run.stream, point)
             point = run.start_lower + point * (run.start_upper - run.start_lower)
         search = _LocalSearch(run, self.constraints, point)

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from deahc import checks
 from deahc.algorithms.auto.polish import SPENDING_THE_REST, Polished
-from deahc.algorithms.auto.portfolio import POLISH_EXPLORED
+from deahc.algorithms.auto.portfolio import EXPLORE, POLISH_EXPLORED
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.saving import from_settings, settings_of
 from deahc.algorithms.engine.search import checked_population
@@ -39,7 +39,7 @@ _HARMLESS = (
     "state words gene_words genes donors forced count pause_at generations reached_at steps "
     "has_hessian finished last_evaluation flat idle scouts agreements has_converged generation "
     "is_finishing searches iterations failures stalls is_hasty is_paused leaders ranks flown slots "
-    "suitors"
+    "suitors stretch credit"
 )
 
 
@@ -80,6 +80,8 @@ def _check_state(saved: dict[str, Any], fresh: dict[str, Any], plan: Plan) -> No
         "cycle_begins": (0, spent),
         "cycle_length": (1, plan.budget),
         "rise": (0, 2),
+        "finder": (0, EXPLORE),
+        "delay": (0, spent),
     }
     for name, value in saved.items():
         field, usual = name.rpartition(".")[2], fresh[name]

@@ -38,10 +38,13 @@ from deahc.compiled.stream import fill_uniform, uniform
 from deahc.compiled.structs import Address, Struct
 
 SCOUT, POLISH_SCOUTED, EVOLVE, POLISH_EVOLVED, EXPLORE, POLISH_LAST, POLISH_EXPLORED = range(7)
+_POLISHED = {POLISH_SCOUTED: SCOUT, POLISH_EVOLVED: EVOLVE, POLISH_EXPLORED: EXPLORE}
 _FIRST_CYCLE = 10_000  # evaluations for each variable
 _SCOUT_SHARE, _EVOLVE_SHARE = 0.16, 0.3  # of a cycle; the evolution strategy has the rest
+_EXTRA_SHARE = 0.9  # no extra turn begins later in the cycle than this
 _POLISH_SHARE = 0.25  # the most that a polish may take while it still gains
 _SCOUT_SAMPLE, _SCOUT_ITERATIONS, _MOST_SCOUTS = 10, 100, 40
+_KEPT_SHARE = 0.6  # of the best point's coordinates, by every other scout of an extra turn
 _MEMBER_LIFE = 150  # L-SHADE has a member for this many evaluations of its stage
 _DRAW_LIFE = 400  # the evolution strategy has a draw for this many evaluations of the cycle
 _MOST_DRAWS = 15  # for each variable
@@ -61,6 +64,8 @@ class Review(Struct):
     is_hasty: int
     gap: float  # the present search pauses when its values are this close to the best
     is_paused: int
+    finder: int  # the stage that found the best point
+    delay: int  # from the start of the cycle to that stage's latest extra turn; 0 before the first
     agreed_value: float
     level: float  # values that differ from the agreed one by less than this are the same
 
@@ -86,7 +91,8 @@ class Portfolio(Struct):
 @jit
 def end_scout(run: Run, state: Portfolio, value: float, most: int) -> None:
     state.scouts, state.review.worst_scout = state.scouts + 1, max(state.review.worst_scout, value)
-    is_spent = run.evaluations >= state.cycle_begins + _SCOUT_SHARE * state.cycle_length
+    began = state.cycle_begins + state.review.delay
+    is_spent = run.evaluations >= began + _SCOUT_SHARE * state.cycle_length
     if not run.stop and (is_spent or state.scouts == most):
         run.stop = CONVERGED
 
@@ -96,11 +102,15 @@ def _scout_step(run: Run, state: Portfolio) -> None:
     """BFGS from the best of a few random points; the very first is from the best member."""
     points, values, low, high = run.members, run.values, run.start_lower, run.start_upper
     count = run.size
-    if state.scouts or state.cycles > 1:
+    if state.scouts or state.cycles > 1 or state.review.delay:
         points, values, count = run.batch.points, run.batch.values, _SCOUT_SAMPLE
         for row in range(count):
             for t in range(run.dimension):
                 points[row][t] = min(low[t] + uniform(run.stream) * (high[t] - low[t]), high[t])
+        for t in range(run.dimension if state.review.delay and state.scouts % 2 else 0):
+            if uniform(run.stream) < _KEPT_SHARE:
+                for row in range(count):
+                    points[row][t] = run.best_point[t]
         evaluate(run, count)
     best, descent, stalls = index_of_least(values, count), state.descent, 0
     allowance = min(_SCOUT_ITERATIONS * (run.dimension + 2), state.cycle_length // 10)
@@ -174,13 +184,14 @@ def _count_agreement(run: Run, state: Portfolio, point: Vector, value: float) ->
     if has_moved:
         state.agreed_point[:], state.agreements = run.best_point, 0
         review.agreed_value = run.best_value
+        review.finder = _POLISHED.get(state.stage, review.finder)
     if state.stage in (POLISH_SCOUTED, POLISH_LAST):
         return
     agrees = _is_best(run, state, point, value)
     review.is_hasty &= agrees and not has_moved
     if review.is_paused and (has_moved or not agrees):
         review.gap = 1e-3 * min(review.gap, math.inf if agrees else value - run.best_value)
-        state.stage = EVOLVE if state.stage == POLISH_EVOLVED else EXPLORE
+        state.stage = _POLISHED[state.stage]
     else:
         review.is_paused = False
         state.agreements += bool(agrees and state.xtol and run.best_value < math.inf)
@@ -202,6 +213,14 @@ def _review(run: Run, state: Portfolio) -> bool:
         review.level = polish.level
     _count_agreement(run, state, polish.x, polish.value)
     return bool(review.is_paused)
+
+
+def _is_extra_turn_due(run: Run, state: Portfolio) -> bool:
+    """After a restart of the strategy that was in vain, the stage that found the best has a turn."""
+    polish, spent = state.refinement, run.evaluations - state.cycle_begins
+    has_agreed = state.xtol and _is_best(run, state, polish.x, polish.value)
+    is_late = spent >= _EXTRA_SHARE * state.cycle_length
+    return state.review.finder != EXPLORE and not has_agreed and not is_late
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -283,12 +302,17 @@ class Auto(Algorithm):
         take_steps(run, refinement.refinement_step, state.refinement)
 
     def _begin_next(self, run: Run, state: Portfolio) -> None:
-        if state.stage in (EVOLVE, EXPLORE) and not state.review.is_on:
-            ended_at = _best_member(run)[0] if state.stage == EVOLVE else state.strategy.mean
+        review, ended = state.review, state.stage
+        if ended in (EVOLVE, EXPLORE) and not review.is_on:
+            ended_at = _best_member(run)[0] if ended == EVOLVE else state.strategy.mean
             _count_agreement(run, state, ended_at, math.nan)
-        if state.stage in (EXPLORE, POLISH_EXPLORED):
-            is_unpolished = state.stage == EXPLORE and state.review.is_on
-            state.stage = POLISH_EXPLORED if is_unpolished else EXPLORE
+        if ended == POLISH_EXPLORED and _is_extra_turn_due(run, state):
+            state.stage, state.scouts = review.finder, 0
+            review.delay = run.evaluations - state.cycle_begins
+            if self._begin(run, state):
+                return
+        if ended in (EXPLORE, POLISH_EXPLORED) or (ended == POLISH_SCOUTED and review.delay):
+            state.stage = POLISH_EXPLORED if ended == EXPLORE and review.is_on else EXPLORE
             if self._begin(run, state):
                 return
         while True:
@@ -299,7 +323,7 @@ class Auto(Algorithm):
                     return
                 longest = _FIRST_CYCLE * run.dimension << min(state.cycles, 20)
                 state.cycle_length = min(longest, run.budget - run.evaluations)
-                state.cycle_begins, state.scouts = run.evaluations, 0
+                state.cycle_begins, state.scouts, review.delay = run.evaluations, 0, 0
                 state.cycles += 1
             if self._begin(run, state):
                 return
@@ -314,7 +338,7 @@ class Auto(Algorithm):
         if state.stage in (EVOLVE, EXPLORE):
             review.gap = review.height * (_HASTY if review.is_hasty else _PATIENT)
         if state.stage == EVOLVE:
-            if state.cycles > 1:
+            if state.cycles > 1 or review.delay:
                 run.size = 0  # a new population
             allowance = max(min(int(self._evolve_share(n) * length), left), 1)
             forget(state.de.control, run.evaluations, run.evaluations + allowance)

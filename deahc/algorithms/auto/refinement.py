@@ -20,6 +20,7 @@ MARGIN = 1e-6  # a step leaves this share of the way to a bound, where the objec
 _RISES = (1e-6, 1e-2, 1e-11)  # that a difference aims at, as shares of the value; tried in turn
 _NEAR = 1e-4  # to a bound or to zero, as a share of the box's width
 _TRIES = 12  # in a line search
+_CREDIT = 50
 
 
 class Refinement(Struct):
@@ -38,7 +39,8 @@ class Refinement(Struct):
     round_value: float  # at its start
     rise: int  # one of _RISES
     failures: int  # in a row
-    stalls: int
+    stalls: int  # iterations in a row at whose pace it would never catch up with the best
+    credit: int  # earned by steps as long as the model said, and lost by short ones, as on a ridge
     last_evaluation: int
     anchor: Vector  # the best point at which a stretch of iterations has ended
     anchor_value: float
@@ -58,6 +60,7 @@ def begin(run: Run, state: Refinement, point: Vector, allowance: int) -> None:
     state.x[:], state.value, state.last_evaluation = point, math.nan, run.evaluations + allowance
     state.iterations, state.stalls, state.level = 0, 0, 0.0
     state.anchor_value, state.stretch = math.inf, 0
+    state.credit = _CREDIT
 
 
 @jit
@@ -153,7 +156,7 @@ def _measure(run: Run, state: Refinement) -> None:
             stretch, slope = 0.1, 0.0
         elif state.iterations:
             stretch = min(max(stretch, 0.1), 4.0)
-        else:
+        elif lengths[i] == 1.0:
             digit = 1e-10 * x[i] / (stretch * state.columns[i][i])
             state.level = max(state.level, digit * digit)
         scale(state.columns[i], stretch)
@@ -216,6 +219,8 @@ def _search_line(run: Run, state: Refinement) -> bool:
             break
         else:
             length *= max(0.5 / (1.0 - share), 0.1) if share <= 0.0 else 0.1
+    is_good = state.value < first and length > 0.3
+    state.credit = min(state.credit + (1 if is_good else -3), 2 * _CREDIT)
     return was_cut
 
 
@@ -232,7 +237,9 @@ def _leap(run: Run, state: Refinement) -> None:
     else:
         scale(leap, 0.2)
     for t in range(run.dimension):
-        room = state.upper[t] - state.anchor[t] if leap[t] > 0.0 else state.anchor[t] - state.lower[t]
+        room = (
+            state.upper[t] - state.anchor[t] if leap[t] > 0.0 else state.anchor[t] - state.lower[t]
+        )
         if abs(leap[t]) > 0.5 * room:
             scale(leap, 0.5 * room / abs(leap[t]))
     add_multiple(state.anchor, 1.0, leap, x)
@@ -259,7 +266,7 @@ def refinement_step(run: Run, state: Refinement) -> None:
         state.rise = (state.rise + (state.failures > 0)) % len(_RISES)
         if state.failures > len(_RISES):
             state.iterations, is_over = 0, not state.round_value - state.value > noise
-        is_over = is_over or state.stalls > run.dimension + 5  # it would never catch up
+        is_over = is_over or state.stalls > run.dimension + 5 or state.credit < 0
     state.stretch += 1
     if is_over and state.anchor_value < state.value:  # the last leap was in vain
         copy(state.anchor, state.x)
