@@ -33,7 +33,9 @@ def edited(about, arrays, rng):
         arrays[name] = [value.ravel()[1:], value.astype(str), value[None]][rng.integers(3)]
     elif value.size:
         where = rng.integers(value.size) if rng.random() < 0.5 else slice(None)
-        value.flat[where] = rng.choice(WHOLE if value.dtype.kind == "i" else REAL)
+        value.flat[where] = rng.choice(WHOLE if value.dtype.kind == "i" else REAL).astype(
+            value.dtype
+        )
     return about, arrays
 
 

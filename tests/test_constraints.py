@@ -93,6 +93,9 @@ def test_vectorized_constraints_get_a_population_and_under_workers_a_vector():
     options = {"method": "DE", "vectorized": True, "max_evals": 60, "rng": 1}
     minimize(lambda x: x[0], BOX, constraints=NonlinearConstraint(batches, 0, 1), **options)
     assert [x.shape for x in batches.points if x.shape != (2, 1)] == [(2, 30)] * 2
+    on_line = Recorder(lambda x: x[0] + x[1])
+    minimize(lambda x: x[0], BOX, constraints=NonlinearConstraint(on_line, 1, 1), **options)
+    assert len(on_line.points) < 30
     with pytest.warns(UserWarning, match="workers overrides"):
         minimize(bowl, BOX, constraints=NonlinearConstraint(vectors, 0, 1), workers=map, **options)
     assert {x.shape for x in vectors.points} == {(2,)}

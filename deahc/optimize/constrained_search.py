@@ -75,7 +75,7 @@ class _LocalSearch:
         return bool(np.isfinite(self.normals).all())
 
     def _normals(self, x: Vector, values: Vector) -> Matrix:
-        jacobian = self.constraints.jacobian(x, values, self.free)[self.rows]
+        jacobian = self.constraints.jacobians(x[None], values[None])[0, self.rows]
         return self.signs[:, None] * jacobian * (self.unit / self.width)
 
     def _slacks(self, values: Vector) -> Vector:

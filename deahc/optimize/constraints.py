@@ -17,6 +17,7 @@ from deahc.optimize.plan import Plan
 EQUALITY_TOLERANCE = 1e-8  # times the larger of the right-hand side and the equality's unit
 _ORDINARY = (1e-3, 1e4)  # an equality whose terms are of such a size has the unit 1
 _NEWTON_STEPS = 12
+_MOST_NUMBERS = 10**6  # in the slopes of the points that are moved together
 _DIFFERENCE = 1e-8  # of the box's width
 
 
@@ -60,9 +61,17 @@ def _function_of(constraint: Any, n: int, vectorized: bool) -> Callable[[Matrix]
     return at_once if vectorized else one_by_one
 
 
+def _least_step(slopes: Matrix, residuals: Vector) -> Vector:
+    sizes = abs(slopes).max(axis=1)
+    if len(sizes) > 1 and sizes.max() > 1e6 * sizes.min():  # or the small ones would be overlooked
+        sizes[sizes == 0] = 1.0
+        slopes, residuals = slopes / sizes[:, None], residuals / sizes
+    return np.linalg.lstsq(slopes, residuals)[0]
+
+
 class Constraints:
     def __init__(self, given: list[Any], plan: Plan, vectorized: bool) -> None:
-        self.plan, self._box, self._widths = plan, plan.box, np.diff(plan.box).ravel()
+        self.plan = plan
         self._functions = [_function_of(c, len(plan.box), vectorized) for c in given]
         anywhere = np.random.default_rng(plan.seed).uniform(*plan.box.T, (1, len(plan.box)))
         limits = []
@@ -77,6 +86,8 @@ class Constraints:
         self.low, self.high = np.hstack(limits)
         self.is_equality = self.low == self.high
         self.movable = np.setdiff1d(np.flatnonzero(np.diff(plan.box)), plan.integers)
+        self._box = plan.box[self.movable].T
+        self._widths = self._box[1] - self._box[0]
         self.margin = 0.0  # the share of the way to a bound that a move onto equalities leaves
 
     def values(self, points: Matrix) -> Matrix:
@@ -90,68 +101,72 @@ class Constraints:
             gaps = np.where(values == nearest, 0.0, abs(values - nearest))
         return np.where(np.isnan(values), np.inf, gaps)
 
-    def jacobian(self, x: Vector, values: Vector, free: Integers) -> Matrix:
-        """In units of the box's width, by differences that stay inside the box. In a box far wider
-        than x, a difference dwarfs the constraint's own terms, and is shortened until it does not.
-        """
-        low, high = self._box[free].T
-        shares = np.where(x[free] < (low + high) / 2, _DIFFERENCE, -_DIFFERENCE)
-        jacobian, sizes = np.empty((len(values), len(free))), abs(x[free]) / (high - low)
-        is_rough = np.ones(jacobian.shape, bool)
-        while (columns := np.flatnonzero(is_rough.any(axis=0))).size:
-            moved = np.tile(x, (len(columns), 1))
-            moved[np.arange(len(columns)), free[columns]] += (shares * (high - low))[columns]
-            moved_values = self.values(moved)
+    def jacobians(self, points: Matrix, values: Matrix) -> Any:
+        """Slopes by point, constraint and movable variable, in units of the box's width. In a box
+        far wider than x, a difference dwarfs a constraint's terms, and is cut until it does not."""
+        x, sides = points[:, self.movable], np.where(self.is_equality, self.low, 0.0)
+        shares = np.where(x < self._box.mean(axis=0), _DIFFERENCE, -_DIFFERENCE)
+        slopes, sizes = np.empty((*x.shape, len(sides))), abs(x) / self._widths
+        is_rough = np.ones(slopes.shape, bool)
+        while is_rough.any():
+            k, j = np.nonzero(is_rough.any(axis=2))
+            moved = points[k]
+            moved[np.arange(len(k)), self.movable[j]] += shares[k, j] * self._widths[j]
+            rises = self.values(moved)
             with np.errstate(all="ignore"):
-                slopes = (moved_values - values).T / shares[columns]
-                jacobian[:, columns] = np.where(is_rough[:, columns], slopes, jacobian[:, columns])
-                terms = (abs(jacobian) @ sizes + abs(values))[:, None]
-                is_rough &= (abs(jacobian * shares) > 1e-4 * terms) & (terms > 0)
-            is_rough &= abs(shares) > np.fmax(1e-4 * sizes, 1e-160)
-            shares = shares * 1e-4
-        return jacobian
+                rises = (rises - sides) - (values[k] - sides)
+                slopes[k, j] = np.where(is_rough[k, j], rises / shares[k, j, None], slopes[k, j])
+                terms = sizes[:, None] @ abs(slopes) + abs(values[:, None])
+                is_rough &= (abs(slopes * shares[..., None]) > 1e-4 * terms) & (terms > 0)
+            is_rough &= (abs(shares) > np.fmax(1e-4 * sizes, 1e-160))[..., None]
+            shares *= 1e-4
+        return slopes.swapaxes(1, 2)
 
-    def _slack(self, x: Vector, jacobian: Matrix) -> Vector:
+    def _slack(self, points: Matrix, slopes: Any) -> Matrix:
         """How far from its right-hand side each equality may be, given the size of its terms."""
-        sides, sizes = abs(self.low[self.is_equality]), abs(x[self.movable])
-        terms = sides + abs(jacobian[:, self.movable]) @ (sizes / self._widths[self.movable])
+        sides, sizes = abs(self.low[self.is_equality]), abs(points[:, self.movable]) / self._widths
+        terms = sides + (abs(slopes) * sizes[:, None]).sum(axis=2)
         units = np.where((_ORDINARY[0] < terms) & (terms < _ORDINARY[1]), 1.0, terms)
         return EQUALITY_TOLERANCE * np.fmax(units, sides)
 
-    def _project(self, x: Vector) -> Vector:
+    def _project(self, points: Matrix) -> Matrix:
         """Take least-norm Newton steps; a variable that hits its bound stays there. Returns the
-        equalities' slack at the point reached."""
-        free, rows = self.movable, self.is_equality
-        jacobian, walls = (
-            np.zeros((rows.sum(), len(x))),
-            self._box.T + self.margin * (x - self._box.T),
-        )
+        equalities' slack at the points reached."""
+        x, rows, going = points[:, self.movable], self.is_equality, np.arange(len(points))
+        walls = self._box[:, None] + self.margin * (x - self._box[:, None])
+        is_free, slopes = np.ones(x.shape, bool), np.zeros((len(x), rows.sum(), x.shape[1]))
+
+        def is_off(k: Integers) -> Any:
+            return (abs(residuals[k]) > 1e-4 * self._slack(points[k], slopes[k])).any(axis=1)
+
+        values = np.zeros((len(x), len(rows)))
         for _ in range(_NEWTON_STEPS):
-            values = self.values(x[None])[0]
-            residuals = values[rows] - self.low[rows]
-            if not len(free) or (abs(residuals) <= 1e-4 * self._slack(x, jacobian)).all():
+            if not len(going := going[is_free[going].any(axis=1)]):
                 break
-            slopes = self.jacobian(x, values, free)[rows]
-            if not np.isfinite(slopes).all():
-                break
-            jacobian[:, free], sizes = slopes, abs(slopes).max(axis=1)
-            if (abs(residuals) <= 1e-4 * self._slack(x, jacobian)).all():
-                break
-            if sizes.max() > 1e6 * sizes.min():  # least squares would overlook the small ones
-                sizes[sizes == 0] = 1.0
-                slopes, residuals = slopes / sizes[:, None], residuals / sizes
-            wanted = x[free] - np.linalg.lstsq(slopes, residuals)[0] * self._widths[free]
-            wanted[abs(wanted) < 1e-7 * abs(x[free])] = 0.0  # all that is left is the step's error
-            x[free] = np.clip(wanted, *walls[:, free])
-            free = free[x[free] == wanted]
-        return self._slack(x, jacobian)
+            values[going] = self.values(points[going])
+            residuals = values[:, rows] - self.low[rows]
+            going = going[is_off(going)]
+            found = self.jacobians(points[going], values[going])[:, rows]
+            is_finite = np.isfinite(found).all(axis=(1, 2))
+            going = going[is_finite]
+            slopes[going] = found[is_finite]
+            going, steps = going[is_off(going)], np.zeros(x.shape)
+            for k in going:
+                steps[k, is_free[k]] = _least_step(slopes[k][:, is_free[k]], residuals[k])
+            wanted = x - steps * self._widths
+            wanted[abs(wanted) < 1e-7 * abs(x)] = 0.0  # all that is left is the step's error
+            points[:, self.movable] = x = np.where(steps, np.clip(wanted, *walls), x)
+            is_free &= x == wanted
+        return self._slack(points, slopes)
 
     def penalties(self, points: Matrix) -> list[float]:
         """Move the points onto the equalities. Then 0 for each feasible one, and for the others a
         number above INFEASIBLE that rises with the sum of their violations."""
         rounded, slack = self.plan.rounded(points), np.zeros((len(points), len(self.low)))
         if self.is_equality.any():
-            slack[:, self.is_equality] = [self._project(x) for x in rounded]
+            count = max(_MOST_NUMBERS // points.shape[1] // max(points.shape[1], len(self.low)), 1)
+            for part in (slice(k, k + count) for k in range(0, len(points), count)):
+                slack[part, self.is_equality] = self._project(rounded[part])
             points[:, self.movable] = rounded[:, self.movable]
         violations = np.maximum(self.excess(rounded) - slack, 0).sum(axis=1)
         for _ in range(4):  # squeezes every positive float between 1e-21 and 1e20

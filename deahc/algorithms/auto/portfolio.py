@@ -156,7 +156,7 @@ def _move_walls(run: Run, point: Vector) -> None:
 
 
 def zoom(run: Run, point: Vector) -> float:
-    """What to scale the box's width by to measure lengths near `point`, which may be far smaller."""
+    """What to scale the box's width by to measure lengths near a far smaller `point`."""
     width = run.start_upper - run.start_lower
     return min(10 * float(np.max(abs(point[width > 0]) / width[width > 0], initial=0)), 1.0)
 
@@ -216,11 +216,12 @@ def _review(run: Run, state: Portfolio) -> bool:
 
 
 def _is_extra_turn_due(run: Run, state: Portfolio) -> bool:
-    """After a restart of the strategy that was in vain, the stage that found the best has a turn."""
+    """After a vain restart of the strategy, the stage that found the best has a turn."""
     polish, spent = state.refinement, run.evaluations - state.cycle_begins
     has_agreed = state.xtol and _is_best(run, state, polish.x, polish.value)
     is_late = spent >= _EXTRA_SHARE * state.cycle_length
-    return state.review.finder != EXPLORE and not has_agreed and not is_late
+    is_found = state.review.finder != EXPLORE and run.best_value < INFEASIBLE
+    return is_found and not has_agreed and not is_late
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
