@@ -13,7 +13,7 @@ from deahc.report import figures
 from deahc.report.results import CellResult, CellResults
 
 NAMES = tuple(f"f{number}" for number in range(1, 25))
-FIRST_INSTANCE = 6  # `auto` was tuned on instances 1 to 5
+FIRST_INSTANCE = 6  # `auto` was tuned on instances 1 to 5 and 21 to 36
 TARGETS = 10 ** np.linspace(2, -8, 51)
 
 
