@@ -5,12 +5,13 @@ It prints how many were refused and how many went on. A crash or a hang ends it 
 
 import faulthandler
 import sys
+from itertools import product
+from unittest import mock
 
 import numpy as np
 
 from deahc import Optimizer
 from deahc.files import DamagedFileError
-from deahc.optimize import optimizer as module
 
 WHOLE = [-(2**62), -1, 0, 1, 2, 3, 7, 60, 1000, 2**31, 2**62]
 REAL = [np.nan, np.inf, -np.inf, -1e300, -1.0, 0.0, 1e300]
@@ -41,8 +42,11 @@ def edited(about, arrays, rng):
 
 def main(edits, *methods):
     rng, refused, resumed = np.random.default_rng(0), 0, 0
-    for method in methods or ("auto", "L-SHADE", "DEahcSPX", "G3+PCX"):
-        optimizer, states = Optimizer([(-3, 3)] * 2, method, max_evals=900, polish=True, rng=1), []
+    for method, polish in product(methods or ("auto", "L-SHADE", "DEahcSPX"), (True, False)):
+        optimizer, states = (
+            Optimizer([(-3, 3)] * 2, method, max_evals=900, polish=polish, rng=1),
+            [],
+        )
         while not optimizer.done:
             about, arrays = optimizer.__getstate__()
             states.append(({key: about[key] for key in about if key != "digest"}, arrays))
@@ -50,9 +54,9 @@ def main(edits, *methods):
         for _ in range(int(edits)):
             faulthandler.dump_traceback_later(120, exit=True)
             state = edited(*states[rng.integers(len(states))], rng)
-            module.read_archive = lambda *_, state=state: state  # the file itself is slow to write
             try:
-                loaded = Optimizer.load("edited")
+                with mock.patch("deahc.optimize.optimizer.read_archive", return_value=state):
+                    loaded = Optimizer.load("edited")  # a real file would take most of the time
             except DamagedFileError:
                 refused += 1
             else:

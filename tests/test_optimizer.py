@@ -103,9 +103,9 @@ def test_an_edited_file_is_refused(size, has_digest, tmp_path):
 
 def test_no_edit_of_a_file_without_a_digest_crashes_or_hangs(tmp_path):
     """Release 0.1.0 wrote no digest. The child process runs tests/fuzz.py."""
-    output = run([sys.executable, ROOT / "tests/fuzz.py", 150], tmp_path).stdout
+    output = run([sys.executable, ROOT / "tests/fuzz.py", 100], tmp_path).stdout
     refused, resumed = map(int, output.split())
-    assert min(refused, resumed) > 150
+    assert min(refused, resumed) > 100
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from deahc import checks
 from deahc.algorithms.auto.polish import SPENDING_THE_REST, Polished
-from deahc.algorithms.auto.portfolio import EXPLORE, POLISH_EXPLORED
+from deahc.algorithms.auto.portfolio import EVOLVE, EXPLORE, POLISH_EXPLORED
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.saving import from_settings, settings_of
 from deahc.algorithms.engine.search import checked_population
@@ -53,8 +53,13 @@ def _check_state(saved: dict[str, Any], fresh: dict[str, Any], plan: Plan) -> No
     """Compiled code trusts its sizes and indices. So each whole number must be harmless, or in its
     range, or else the same as in a search that has just begun."""
     size, rows, spent = plan.population, len(fresh["run.batch.points"]), saved["run.evaluations"]
-    last_stage = SPENDING_THE_REST if isinstance(plan.algorithm, Polished) else POLISH_EXPLORED
-    ranges = dict.fromkeys(("central", "is_on", "kept_F"), (0, 1)) | {
+    stages = (0, SPENDING_THE_REST if isinstance(plan.algorithm, Polished) else POLISH_EXPLORED)
+    if "state.descent.x" not in fresh:  # an `auto` without the polish, or without the strategy too
+        stages = (EVOLVE, EXPLORE if "state.strategy.z" in fresh else EVOLVE)
+    elif "state.strategy.z" not in fresh and saved.get("state.stage") in (EXPLORE, POLISH_EXPLORED):
+        stages = (0, 0)
+    ranges = dict.fromkeys(("central", "kept_F"), (0, 1)) | {
+        "is_on": (0, fresh.get("state.review.is_on")),
         "run.size": (plan.algorithm.smallest_population() if saved["run.size"] else 0, size),
         "size": (
             2 * bool(saved.get("state.strategy.size")),
@@ -75,7 +80,7 @@ def _check_state(saved: dict[str, Any], fresh: dict[str, Any], plan: Plan) -> No
             max([saved[n] for n in saved if n.endswith(".begins")], default=0) + 1,
             plan.budget,
         ),
-        "stage": (0, last_stage),
+        "stage": stages,
         "cycles": (1, plan.budget),
         "cycle_begins": (0, spent),
         "cycle_length": (1, plan.budget),

@@ -51,6 +51,7 @@ _MOST_DRAWS = 15  # for each variable
 _FIRST_SIGMA = 0.1
 _LARGEST_STRATEGY = 100  # variables; each of its evaluations costs N²
 _AGREEMENTS = 3
+_ALIKE = 1e-9  # of the height, within which scouts have ended at the same value
 _HASTY, _PATIENT = 1e-3, 1e-7  # of the height: a first pause while all searches agree, and after
 
 
@@ -93,7 +94,7 @@ def end_scout(run: Run, state: Portfolio, value: float, most: int) -> None:
     state.scouts, state.review.worst_scout = state.scouts + 1, max(state.review.worst_scout, value)
     began = state.cycle_begins + state.review.delay
     is_spent = run.evaluations >= began + _SCOUT_SHARE * state.cycle_length
-    if not run.stop and (is_spent or state.scouts == most):
+    if not run.stop and (is_spent or state.scouts >= most):
         run.stop = CONVERGED
 
 
@@ -120,7 +121,10 @@ def _scout_step(run: Run, state: Portfolio) -> None:
         quasi_newton.iterate(run, descent)
         is_slow = before - descent.value <= 1e-4 * (descent.value - run.best_value)
         stalls = stalls + 1 if is_slow else 0
-    end_scout(run, state, descent.value, _MOST_SCOUTS)
+    drop = run.values[index_of_least(run.values, run.size)] - run.best_value
+    are_alike = state.review.worst_scout - run.best_value < _ALIKE * drop
+    is_enough = are_alike and state.review.is_on and state.xtol > 0.0
+    end_scout(run, state, descent.value, _MOST_SCOUTS // 2 if is_enough else _MOST_SCOUTS)
 
 
 @jit
@@ -206,13 +210,13 @@ def _review(run: Run, state: Portfolio) -> bool:
     if len(higher) and not review.height:
         review.height = float(higher[len(higher) // 2]) - run.best_value
     if state.stage == SCOUT:
-        review.is_hasty = review.worst_scout - run.best_value <= 1e-9 * review.height
+        review.is_hasty = review.worst_scout - run.best_value <= _ALIKE * review.height
     if state.stage in (SCOUT, EVOLVE, EXPLORE):
         return False
     if polish.value <= review.agreed_value:
         review.level = polish.level
     _count_agreement(run, state, polish.x, polish.value)
-    return bool(review.is_paused)
+    return state.stage in (EVOLVE, EXPLORE)
 
 
 def _is_extra_turn_due(run: Run, state: Portfolio) -> bool:
@@ -337,7 +341,9 @@ class Auto(Algorithm):
         if state.stage == SCOUT:
             return self.scouts and self._polishes(n)
         if state.stage in (EVOLVE, EXPLORE):
-            review.gap = review.height * (_HASTY if review.is_hasty else _PATIENT)
+            relief = 1e-2 * abs(review.worst_scout - run.best_value)  # among the local minima
+            patient = min(_PATIENT * review.height, relief)
+            review.gap = _HASTY * review.height if review.is_hasty else patient
         if state.stage == EVOLVE:
             if state.cycles > 1 or review.delay:
                 run.size = 0  # a new population
