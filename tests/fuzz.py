@@ -52,7 +52,7 @@ def main(edits, *methods):
             states.append(({key: about[key] for key in about if key != "digest"}, arrays))
             go_on(optimizer, 5)
         for _ in range(int(edits)):
-            faulthandler.dump_traceback_later(120, exit=True)
+            faulthandler.dump_traceback_later(30, exit=True)
             state = edited(*states[rng.integers(len(states))], rng)
             try:
                 with mock.patch("deahc.optimize.optimizer.read_archive", return_value=state):
@@ -62,6 +62,7 @@ def main(edits, *methods):
             else:
                 go_on(loaded, 8)
                 resumed += 1
+        faulthandler.cancel_dump_traceback_later()
     print(refused, resumed)
 
 

@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 from deahc import checks
 from deahc.algorithms.auto.polish import SPENDING_THE_REST, Polished
 from deahc.algorithms.auto.portfolio import EVOLVE, EXPLORE, POLISH_EXPLORED
+from deahc.algorithms.control import LSHADE
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.saving import from_settings, settings_of
 from deahc.algorithms.engine.search import checked_population
@@ -38,9 +39,10 @@ _ADDED = ("state.refinement.", "state.review.")  # since release 0.1.0; zeros sw
 _HARMLESS = (
     "state words gene_words genes donors forced count pause_at generations reached_at steps "
     "has_hessian finished last_evaluation flat idle scouts agreements has_converged generation "
-    "is_finishing searches iterations failures stalls is_hasty is_paused leaders ranks flown slots "
+    "is_finishing searches iterations failures stalls is_hasty leaders ranks flown slots "
     "suitors stretch credit"
 )
+_FIXED = ("start_lower", "start_upper", "target", "F_low", "F_high", "expansion", "mutation_rate")
 
 
 def _digest(about: dict[str, Any], arrays: dict[str, Any]) -> str:
@@ -50,17 +52,20 @@ def _digest(about: dict[str, Any], arrays: dict[str, Any]) -> str:
 
 
 def _check_state(saved: dict[str, Any], fresh: dict[str, Any], plan: Plan) -> None:
-    """Compiled code trusts its sizes and indices. So each whole number must be harmless, or in its
-    range, or else the same as in a search that has just begun."""
+    """Compiled code trusts its sizes and indices. So each whole number must be harmless or in its
+    range, or else, like a setting, the same as in a new search."""
     size, rows, spent = plan.population, len(fresh["run.batch.points"]), saved["run.evaluations"]
+    shrinks = any(name.endswith("control.kind") and fresh[name] == LSHADE for name in fresh)
+    fewest = plan.algorithm.smallest_population() if shrinks else size
     stages = (0, SPENDING_THE_REST if isinstance(plan.algorithm, Polished) else POLISH_EXPLORED)
     if "state.descent.x" not in fresh:  # an `auto` without the polish, or without the strategy too
         stages = (EVOLVE, EXPLORE if "state.strategy.z" in fresh else EVOLVE)
     elif "state.strategy.z" not in fresh and saved.get("state.stage") in (EXPLORE, POLISH_EXPLORED):
         stages = (0, 0)
     ranges = dict.fromkeys(("central", "kept_F"), (0, 1)) | {
+        "is_paused": (0, saved.get("state.review.is_on")),
         "is_on": (0, fresh.get("state.review.is_on")),
-        "run.size": (plan.algorithm.smallest_population() if saved["run.size"] else 0, size),
+        "run.size": (fewest if saved["run.size"] else 0, size),
         "size": (
             2 * bool(saved.get("state.strategy.size")),
             len(fresh.get("state.strategy.z", ())),
@@ -93,8 +98,8 @@ def _check_state(saved: dict[str, Any], fresh: dict[str, Any], plan: Plan) -> No
         is_sound = (value.shape, value.dtype) == (usual.shape, usual.dtype)
         if limits := ranges.get(name) or ranges.get(field):
             is_sound = is_sound and ((limits[0] <= value) & (value <= limits[1])).all()
-        elif usual.dtype.kind == "i" and field not in _HARMLESS.split():
-            is_sound = is_sound and np.array_equal(value, usual)
+        elif field in _FIXED or (usual.dtype.kind == "i" and field not in _HARMLESS.split()):
+            is_sound = is_sound and np.array_equal(value, usual, equal_nan=True)
         if not is_sound:
             raise ValueError(f"{name} cannot be as it is")
 
