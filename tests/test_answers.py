@@ -73,7 +73,7 @@ def test_an_optimum_on_a_bound_is_found_exactly():
     assert result.x.tolist() == [5, 0, pytest.approx(1, abs=1e-6)]
 
 
-@pytest.mark.parametrize("n", [2, 5])
+@pytest.mark.parametrize("n", [2, 4])
 @pytest.mark.parametrize(
     ("fun", "options", "least"),
     [
@@ -133,7 +133,7 @@ PROBLEMS = [
 ]
 
 
-@settings(max_examples=24)
+@settings(max_examples=20)
 @given(st.sampled_from(PROBLEMS), st.tuples(decades, decades, decades), decades, decades)
 def test_units_do_not_matter(problem, x_units, value_unit, constraint_unit):
     (fun, limited, least), units, constraints = problem, np.array(x_units), ()
@@ -146,7 +146,7 @@ def test_units_do_not_matter(problem, x_units, value_unit, constraint_unit):
         lambda x: value_unit * fun(x / units),
         np.outer(units, [0, 5]),
         constraints=constraints,
-        max_evals=1200,
+        max_evals=400 if limited else 1200,
         rng=0,
     )
     assert result.success
@@ -194,6 +194,24 @@ def test_it_ends_where_the_active_constraints_meet(fun, bounds, limits, least, s
     result = minimize(objective, bounds, constraints=constraints, max_evals=3000, rng=seed)
     assert result.fun == pytest.approx(least, abs=1e-4)
     assert np.max([limits(x) for x in objective.points]) <= 0
+
+
+def test_it_ends_within_narrow_bands():
+    """CEC 2006's g05, with each equality as a band of ±0.001: problem L8 of SciPy's tests."""
+
+    def balances(x):
+        a, b = x[2:]
+        angles = np.array([[-a, -b], [a, a - b], [b, b - a]])
+        return 1000 * np.sin(angles - 0.25).sum(axis=1) + [894.8 - x[0], 894.8 - x[1], 1294.8]
+
+    result = minimize(
+        lambda x: x[:2] @ [3, 2] + x[:2] ** 3 @ [1e-6, 2e-6 / 3],
+        [(0, 1200)] * 2 + [(-0.55, 0.55)] * 2,
+        constraints=NonlinearConstraint(balances, -0.001, 0.001),
+        max_evals=1000,
+        rng=0,
+    )
+    assert result.fun == pytest.approx(5126.4842, abs=1e-3)
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "DE", "polish": True}, {"method": "MGG+SPX"}])

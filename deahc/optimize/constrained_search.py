@@ -106,7 +106,7 @@ class _LocalSearch:
 
         def model(step: Vector) -> tuple[float, Vector]:
             bend = hessian @ step
-            return (slopes + bend / 2) @ step / size, (slopes + bend) / size
+            return float((slopes + bend / 2) @ step / size), (slopes + bend) / size
 
         equal, other = np.split(np.arange(len(self.rows)), [self.equalities])
         equal = equal[self.norms[equal] < np.inf]

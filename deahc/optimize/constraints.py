@@ -29,7 +29,7 @@ def listed(constraints: Any) -> list[Any]:
 
 def _numbers(returned: Any) -> Any:
     if isinstance(returned, np.ma.MaskedArray):
-        return returned.astype(float).filled(np.nan)
+        return np.ma.filled(returned.astype(float), np.nan)
     return np.asarray(returned, dtype=float)
 
 
@@ -66,14 +66,15 @@ def _least_step(slopes: Matrix, residuals: Vector) -> Vector:
     if len(sizes) > 1 and sizes.max() > 1e6 * sizes.min():  # or the small ones would be overlooked
         sizes[sizes == 0] = 1.0
         slopes, residuals = slopes / sizes[:, None], residuals / sizes
-    return np.linalg.lstsq(slopes, residuals)[0]
+    return np.asarray(np.linalg.lstsq(slopes, residuals)[0], float)
 
 
 class Constraints:
     def __init__(self, given: list[Any], plan: Plan, vectorized: bool) -> None:
         self.plan = plan
         self._functions = [_function_of(c, len(plan.box), vectorized) for c in given]
-        anywhere = np.random.default_rng(plan.seed).uniform(*plan.box.T, (1, len(plan.box)))
+        low, high = plan.box.T
+        anywhere = np.random.default_rng(plan.seed).uniform(low, high)[None]
         limits = []
         for k, (constraint, function) in enumerate(zip(given, self._functions, strict=True)):
             count = function(plan.rounded(anywhere)).size

@@ -213,7 +213,8 @@ class Optimizer:
         box, algorithm = as_box(arrays["box"]), from_settings(about["algorithm"])
         budget = checks.whole("budget", about["budget"], 1, checks.MAX_EVALUATIONS)
         size = checked_population(algorithm, int(about["population"]), len(box), budget)
-        plain = {name: about[name] for name in _PLAIN} | {"budget": budget, "population": size}
+        plain = {name: about[name] for name in _PLAIN}
+        plain.update(budget=budget, population=size)
         integers = np.arange(len(box))[arrays["integers"]]
         self._begin(Plan(algorithm=algorithm, box=box, integers=integers, **plain))
         fresh = self._before

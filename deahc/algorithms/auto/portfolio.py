@@ -3,8 +3,9 @@
 docs/auto.md says what each part earned. The budget is spent in cycles, each twice as long as the
 last, and a cycle in stages. A stage ends by stopping the run as CONVERGED; the next restarts it.
 
-A search pauses when its values have come close to the best, and its own best point is polished. If
-that leads to the best point known, the search agrees with it and ends. Otherwise it goes on.
+In a run that is to stop on convergence, a search pauses when its values have come close to the
+best, and its own best point is polished. If that leads to the best point known, the search agrees
+with it and ends. Otherwise it goes on.
 """
 
 import dataclasses
@@ -91,9 +92,11 @@ class Portfolio(Struct):
 
 @jit
 def end_scout(run: Run, state: Portfolio, value: float, most: int) -> None:
+    """Count a scout that ended at `value`. The scouts' first turn has half of their share."""
     state.scouts, state.review.worst_scout = state.scouts + 1, max(state.review.worst_scout, value)
     began = state.cycle_begins + state.review.delay
-    is_spent = run.evaluations >= began + _SCOUT_SHARE * state.cycle_length
+    share = _SCOUT_SHARE / 2 if state.review.is_on and not state.review.delay else _SCOUT_SHARE
+    is_spent = run.evaluations >= began + share * state.cycle_length
     if not run.stop and (is_spent or state.scouts >= most):
         run.stop = CONVERGED
 
@@ -129,7 +132,7 @@ def _scout_step(run: Run, state: Portfolio) -> None:
 
 @jit
 def _pause_if_close(run: Run, review: Review, value: float) -> None:
-    review.is_paused = not run.stop and value - run.best_value < review.gap
+    review.is_paused = review.is_on and not run.stop and value - run.best_value < review.gap
     if review.is_paused:
         run.stop = CONVERGED
 
@@ -340,7 +343,7 @@ class Auto(Algorithm):
         left = state.cycle_begins + length - polish - run.evaluations
         if state.stage == SCOUT:
             return self.scouts and self._polishes(n)
-        if state.stage in (EVOLVE, EXPLORE):
+        if state.stage in (EVOLVE, EXPLORE) and state.xtol:
             relief = 1e-2 * abs(review.worst_scout - run.best_value)  # among the local minima
             patient = min(_PATIENT * review.height, relief)
             review.gap = _HASTY * review.height if review.is_hasty else patient

@@ -220,7 +220,8 @@ def _search_line(run: Run, state: Refinement) -> bool:
         else:
             length *= max(0.5 / (1.0 - share), 0.1) if share <= 0.0 else 0.1
     is_good = state.value < first and length > 0.3
-    state.credit = min(state.credit + (1 if is_good else -3), 2 * _CREDIT)
+    earned = int(state.value < state.anchor_value) if is_good else -3
+    state.credit = min(state.credit + earned, 2 * _CREDIT)
     return was_cut
 
 
