@@ -81,7 +81,7 @@ class Portfolio(Struct):
     cycles: int
     cycle_begins: int
     cycle_length: int
-    scouts: int  # sent in this cycle
+    scouts: int  # sent in this turn
     xtol: float
     tolerance: float  # at which one search ends, as a share of the box's width
     agreements: int
