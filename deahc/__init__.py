@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from deahc.problems.catalogue import problem
     from deahc.problems.problem import Problem
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["DifferentialEvolution", "LocalSearch", "Optimizer", "Problem", "minimize", "problem"]
 
 # Imported at first use, so that `deahc --help` does not wait for numba and SciPy.

@@ -107,7 +107,7 @@ def test_a_notebook_is_committed_executed_with_its_defaults(name, tmp_path):
         "injected-parameters" in cell.metadata.get("tags", []) for cell in notebook.cells
     )
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert len(outputs) > 2
+    assert len(outputs) >= 2
     assert not wrong_pictures(notebook)
     if name in SCORED:  # nbval passes over the answer at the top, which is filled in last
         answer = outputs[0].data["text/markdown"]

@@ -69,6 +69,7 @@ class PythonObjective:
         # A generator resumes inside its `try`. A function would not, and ctypes would swallow
         # a Ctrl-C that arrived just before it was called.
         points, values = batch.points[:, : batch.dimension], batch.values
+        first, slots = points[:1], values.data  # for a batch of one, slicing is most of the cost
         found: list[float] = []
         is_waiting = True
         while True:
@@ -76,8 +77,11 @@ class PythonObjective:
                 while True:
                     yield
                     is_waiting = False
-                    self._values_of(points[: batch.count], found)
-                    batch.count, values[: len(found)] = len(found), found
+                    self._values_of(first if (count := batch.count) == 1 else points[:count], found)
+                    if count == len(found) == 1:
+                        slots[0] = found[0]
+                    else:
+                        batch.count, values[: len(found)] = len(found), found
                     found, is_waiting = [], True
             except BaseException as error:
                 if is_waiting and isinstance(error, GeneratorExit):

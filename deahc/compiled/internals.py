@@ -11,6 +11,7 @@ import numba
 WORKING = ">=0.62,<0.69"
 INTERNALS = {
     "llvmlite.binding": "create_pass_builder create_pipeline_tuning_options",
+    "numba._helperlib": "rnd_get_state rnd_set_state rnd_get_np_state_ptr rnd_get_py_state_ptr",
     "numba.core.caching": "NullCache.load_overload NullCache.save_overload",
     "numba.core.callconv": "CPUCallConv.call_function CPUCallConv.get_function_type "
     "CPUCallConv.return_status_propagate CPUCallConv.return_user_exc",

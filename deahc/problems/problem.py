@@ -119,7 +119,8 @@ class Problem:
             return CompiledObjective(function, seed)
 
         def values_of(points: Matrix, found: list[float]) -> None:
-            found.extend([as_value(function(x)) for x in points.copy()])
+            for row in range(len(points)):  # NumPy's own iterator is slow to end
+                found.append(as_value(function(points[row].copy())))
 
         return PythonObjective(values_of)
 
