@@ -59,6 +59,15 @@ def the_findings():
     yield f"jDE {saved['jDE']:.0%} of its evaluations and L-SHADE {saved['L-SHADE']:.0%}"
 
 
+def the_optimiser():
+    at_10 = listing("beyond/bbob_scores", "method")["N = 10"]
+    yield f"with 10 variables and 50,000 evaluations it reaches {at_10['auto']:.2f} of"
+    yield f"IPOP-CMA-ES reaches {at_10['CMA-ES']:.2f}"
+    yield f"but {listing('beyond/bbob_lead', 'over')['from f3 and f4']['CMA-ES']:.2f} of that lead"
+    times = listing("beyond/benchmark_packages", 0)["times DE's"]
+    yield f"{times['pygmo']:.0f} times as fast"
+
+
 def unexplained(first, last, phrases):
     """The numbers between two headings that none of the phrases holds."""
     part = README[README.index(first) : README.index(last)]
@@ -71,3 +80,7 @@ def unexplained(first, last, phrases):
 def test_the_score_and_the_findings():
     phrases = [*the_score(), *the_findings()]
     assert not unexplained("## Does the paper hold?", "## Rerun it", phrases)
+
+
+def test_the_optimisers_figures():
+    assert not unexplained("## Optimise your own", "## Limits", the_optimiser())
