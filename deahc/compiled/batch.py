@@ -69,7 +69,7 @@ class PythonObjective:
         # A generator resumes inside its `try`. A function would not, and ctypes would swallow
         # a Ctrl-C that arrived just before it was called.
         points, values = batch.points[:, : batch.dimension], batch.values
-        first, slots = points[:1], values.data  # for a batch of one, slicing is most of the cost
+        first = points[:1]  # for a batch of one, slicing is most of the cost
         found: list[float] = []
         is_waiting = True
         while True:
@@ -79,7 +79,7 @@ class PythonObjective:
                     is_waiting = False
                     self._values_of(first if (count := batch.count) == 1 else points[:count], found)
                     if count == len(found) == 1:
-                        slots[0] = found[0]
+                        values[0] = found[0]
                     else:
                         batch.count, values[: len(found)] = len(found), found
                     found, is_waiting = [], True
