@@ -122,7 +122,9 @@ def test_a_sweep_with_ones_own_algorithm_in_each_section(section, tmp_path, monk
     assert means["best", "F = 0.5"] == means["best", "F = 0.9"]  # it sets its own F
     compared = pd.read_csv(tmp_path / f"data/tables/comparison_{section}.csv")
     assert {"best against DEahcSPX", "DEahcSPX against best"} & set(compared)
-    assert {"F = 0.5", "F = 0.9"} < set(pd.read_csv(tmp_path / f"data/tables/sweep_{section}.csv"))
+    swept = pd.read_csv(tmp_path / f"data/tables/sweep_{section}.csv").query("algorithm == 'best'")
+    for value in ("F = 0.5", "F = 0.9"):
+        assert swept[value].sum() == pytest.approx(means["best", value], rel=1e-5)
     assert (tmp_path / f"figures/sweep_{section}.png").exists()
 
 

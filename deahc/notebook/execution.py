@@ -41,7 +41,12 @@ def _environment(**variables: str) -> Iterator[None]:
 def _write_kernel(folder: Path) -> None:
     """A user's own `python3` kernel may belong to another environment."""
     argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-    spec = {"argv": [*argv, "--log-level=ERROR"], "display_name": _KERNEL, "language": "python"}
+    spec: dict[str, Any] = {
+        "argv": [*argv, "--log-level=ERROR"],
+        "display_name": _KERNEL,
+        "language": "python",
+    }
+    spec["env"] = {"PYDEVD_DISABLE_FILE_VALIDATION": "1"}  # or ipykernel 6 warns about its debugger
     write_atomically(folder / "kernels" / _KERNEL / "kernel.json", json.dumps(spec))
 
 

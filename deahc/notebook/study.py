@@ -199,10 +199,11 @@ class Study:
             found = {f"{a} against {b}": compare(runs, a, b) for a, b in pairs}
             kernel.show(self.listing(f"comparison_{self.name}", effect_sizes(found)))
         if runs and runs[0].sweep:
-            names = ["problem", "dimension", "population", "algorithm", "sweep", "mean"]
-            rows = [(*r.case[:3], r.algorithm, r.sweep, r.sample().mean) for r in runs]
-            means = pd.DataFrame(rows, columns=names).set_index(names[:-1])["mean"]
-            kernel.show(self.listing(f"sweep_{self.name}", means.unstack(sort=False).reset_index()))
+            names, rows = ("problem", "dimension", "population", "algorithm"), {}  # type: ignore[var-annotated]
+            for result in runs:
+                row = {name: getattr(result, name) for name in names}
+                rows.setdefault(tuple(row.values()), row)[result.sweep] = result.sample().mean
+            kernel.show(self.listing(f"sweep_{self.name}", pd.DataFrame(list(rows.values()))))
             kernel.show(self.figure(f"sweep_{self.name}", plots.sweep(runs, self.label)))
 
     def judge(

@@ -9,6 +9,7 @@ import contextlib
 import dataclasses
 import functools
 import math
+import warnings
 
 import numpy as np
 from scipy.optimize import Bounds, minimize, nnls
@@ -110,15 +111,17 @@ class _LocalSearch:
 
         equal, other = np.split(np.arange(len(self.rows)), [self.equalities])
         equal = equal[self.norms[equal] < np.inf]
-        step = minimize(
-            model,
-            np.zeros(len(slopes)),
-            jac=True,
-            method="SLSQP",
-            bounds=Bounds(*np.clip((1 - MARGIN) * self.room, -radius, radius)),
-            constraints=[part("eq", equal, 0.0), part("ineq", other, _INSIDE)],
-            options={"ftol": _INSIDE / 10, "maxiter": _MODEL_ITERATIONS},
-        ).x
+        with warnings.catch_warnings():  # SciPy 1.15 warns of its own rounding
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            step = minimize(
+                model,
+                np.zeros(len(slopes)),
+                jac=True,
+                method="SLSQP",
+                bounds=Bounds(*np.clip((1 - MARGIN) * self.room, -radius, radius)),
+                constraints=[part("eq", equal, 0.0), part("ineq", other, _INSIDE)],
+                options={"ftol": _INSIDE / 10, "maxiter": _MODEL_ITERATIONS},
+            ).x
         return np.nan_to_num(step)
 
     def _slopes(self) -> Vector | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import contextlib
 import dataclasses
 import hashlib
@@ -22,6 +23,7 @@ _STYLED = (  # noqa: SIM905
     "MGG+UNDX,MGG+SPX,G3+PCX,G3+SPX,RCMA-XHC,DMS-PSO,MA-S2"
 ).split(",")
 _our_style = contextlib.ExitStack()
+atexit.register(_our_style.close)  # for a figure that was never saved
 
 
 def style(algorithm: str) -> dict[str, Any]:

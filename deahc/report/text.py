@@ -40,7 +40,7 @@ def _inert(value: Any) -> Any:
 
 def csv(frame: pd.DataFrame) -> str:
     cells = [list(map(_inert, row)) for row in frame.astype(object).to_numpy()]
-    frame = pd.DataFrame(cells, columns=map(_inert, frame.columns), dtype=object)
+    frame = pd.DataFrame(cells, columns=list(map(_inert, frame.columns)), dtype=object)
     return frame.to_csv(index=False, lineterminator="\n")
 
 
