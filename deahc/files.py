@@ -17,7 +17,7 @@ class DamagedFileError(ValueError):
     pass
 
 
-def _patiently(action: Callable[[], Any]) -> Any:
+def patiently(action: Callable[[], Any]) -> Any:
     """Windows denies access for as long as another process reads or replaces the file."""
     for pause in (0.01, 0.03, 0.1, 0.3, 1.0):
         with contextlib.suppress(PermissionError):
@@ -32,7 +32,7 @@ def write_atomically(path: Path, content: bytes | str) -> None:
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         draft.write_bytes(content.encode() if isinstance(content, str) else content)
-        _patiently(lambda: os.replace(draft, path))
+        patiently(lambda: os.replace(draft, path))
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
@@ -51,7 +51,7 @@ def write_archive(
 
 def read_archive(path: Path, kind: str, version: int) -> tuple[dict[str, Any], dict[str, Any]]:
     """The `about` entry and the arrays. A format newer than `version` is refused."""
-    content = io.BytesIO(_patiently(path.read_bytes))
+    content = io.BytesIO(patiently(path.read_bytes))
     try:
         with np.load(content, allow_pickle=False) as archive:
             about = json.loads(str(archive["about"]))

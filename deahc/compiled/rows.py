@@ -1,6 +1,6 @@
 """Arithmetic on padded rows."""
 
-from deahc.compiled.arrays import Integers, Vector
+from deahc.compiled.arrays import Integers, Matrix, Vector
 from deahc.compiled.jit import inline, jit
 from deahc.compiled.lanes import WIDTH, fma, load, splat, store, total
 
@@ -89,3 +89,11 @@ def rank(values: Vector, count: int, order: Integers) -> None:
                 at -= gap
             order[at] = moving
         gap //= 3
+
+
+@jit
+def combine(rows: Matrix, multiples: Vector, into: Vector) -> None:
+    """The sum of the rows, each times its multiple."""
+    clear(into)
+    for k in range(len(rows)):
+        add_multiple(into, multiples[k], rows[k], into)

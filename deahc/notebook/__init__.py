@@ -18,6 +18,7 @@ __all__ = [
     "METHODS",
     "SUITE",
     "CellResults",
+    "Runs",
     "Study",
     "answer_here",
     "compare",

@@ -1,6 +1,7 @@
 """Putting a notebook's files into the output folder, so that they all come from one run."""
 
 import contextlib
+import functools
 import json
 import os
 import shutil
@@ -10,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from deahc import locations
-from deahc.files import write_atomically
+from deahc.files import patiently, write_atomically
 from deahc.report.page import write_report
 
 PROVENANCE = "data/provenance"
@@ -56,7 +57,7 @@ def _move_in(out: Path, notebook: str) -> None:
     for path in [path for path in waiting.rglob("*") if path.is_file()]:
         target = out / path.relative_to(waiting)
         target.parent.mkdir(parents=True, exist_ok=True)
-        os.replace(path, target)
+        patiently(functools.partial(os.replace, path, target))
     shutil.rmtree(waiting, ignore_errors=True)
 
 

@@ -261,11 +261,8 @@ class Study:
     def finish(self) -> None:
         """Write the files with what made them, and say how the section came out."""
         self._dispatcher.close()
-        scores, computed, reused = (
-            self._write_scores(),
-            self._dispatcher.computed,
-            self._dispatcher.reused,
-        )
+        scores = self._write_scores()
+        computed, reused = self._dispatcher.computed, self._dispatcher.reused
         record = {
             "notebook": self.name,
             "reading": self.reading,

@@ -14,7 +14,7 @@ from deahc.compiled.arrays import Integers, Matrix, Vector
 from deahc.compiled.elementary import exp, log
 from deahc.compiled.jit import jit
 from deahc.compiled.lanes import padded
-from deahc.compiled.rows import add_multiple, clear, copy, dot, rank, scale
+from deahc.compiled.rows import add_multiple, clear, combine, copy, dot, rank, scale
 from deahc.compiled.stream import fill_normal
 from deahc.compiled.structs import Struct
 
@@ -76,19 +76,12 @@ def begin(run: Run, es: Strategy, mean: Vector, sigma: float, size: int, allowan
 
 
 @jit
-def _transform(es: Strategy, z: Vector, into: Vector) -> None:
-    clear(into)
-    for t in range(len(es.columns)):
-        add_multiple(into, z[t], es.columns[t], into)
-
-
-@jit
 def _sample(run: Run, es: Strategy) -> None:
     """Evaluate λ draws, each clipped to the box, and rank them."""
     points, values = run.batch.points, run.batch.values
     for k in range(es.size):
         fill_normal(run.stream, es.z[k], run.dimension, 1.0)
-        _transform(es, es.z[k], es.d[k])
+        combine(es.columns, es.z[k], es.d[k])
         es.excess[k] = 0.0
         for t in range(run.dimension):
             free = es.mean[t] + es.sigma * es.d[k][t]
@@ -124,7 +117,7 @@ def strategy_step(run: Run, es: Strategy) -> None:
         add_multiple(es.mean, es.sigma * es.weights[i], es.d[es.order[i]], es.mean)
     scale(es.path, 1.0 - c_s)
     add_multiple(es.path, math.sqrt(mu_eff * c_s * (2.0 - c_s)), mean_z, es.path)
-    _transform(es, es.path, moved)
+    combine(es.columns, es.path, moved)
     for t in range(n):
         column = es.columns[t]
         scale(column, 1.0 - 0.5 * (c_1 + c_w))

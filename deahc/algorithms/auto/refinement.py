@@ -12,7 +12,7 @@ from deahc.compiled.arrays import Matrix, Vector
 from deahc.compiled.batch import INFEASIBLE
 from deahc.compiled.jit import jit
 from deahc.compiled.lanes import padded, padded_copy
-from deahc.compiled.rows import add_multiple, clear, copy, dot, scale
+from deahc.compiled.rows import add_multiple, clear, combine, copy, dot, scale
 from deahc.compiled.structs import Struct
 
 ROUNDING = 1e-14  # values that differ by less than this share are the same
@@ -166,13 +166,6 @@ def _measure(run: Run, state: Refinement) -> None:
 
 
 @jit
-def _combine(state: Refinement, multiples: Vector, into: Vector) -> None:
-    clear(into)
-    for i in range(len(state.columns)):
-        add_multiple(into, multiples[i], state.columns[i], into)
-
-
-@jit
 def _update_columns(state: Refinement) -> None:
     """BFGS in product form: S becomes S·(I + s·vᵀ)."""
     s, v, moved = state.step, state.last_slopes, state.work[0]
@@ -181,7 +174,7 @@ def _update_columns(state: Refinement) -> None:
     if curvature > 1e-8 * length * math.sqrt(dot(v, v)):
         scale(v, -1.0 / curvature)
         add_multiple(v, 1.0 / length / math.sqrt(curvature), s, v)
-        _combine(state, s, moved)
+        combine(state.columns, s, moved)
         for i in range(len(state.columns)):
             add_multiple(state.columns[i], v[i], moved, state.columns[i])
         add_multiple(state.slopes, dot(s, state.slopes), v, state.slopes)
@@ -195,7 +188,7 @@ def _search_line(run: Run, state: Refinement) -> bool:
     copy(state.x, start)
     copy(state.slopes, state.last_slopes)
     clear(state.step)
-    _combine(state, state.slopes, uphill)
+    combine(state.columns, state.slopes, uphill)
     for _ in range(_TRIES if dot(uphill, uphill) < math.inf else 0):
         if not 1e-16 * abs(first) < length * promised < math.inf:
             break

@@ -101,7 +101,7 @@ def g3_step(run: Run, gap: Gap) -> None:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class SteadyState(Algorithm):
-    """`model` is "MGG" or "G3". The paper leaves three things in MGG open (docs/readings.md):
+    """`model` is "MGG" or "G3". The paper leaves three things in MGG open (docs/rivals.md):
 
     replaces_parents   the places at stake are the first two parents', not two drawn afresh
     elitist            the first place may stay with a holder, and not only go to the best child
