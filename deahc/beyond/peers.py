@@ -43,6 +43,7 @@ def _values(run: Run, points: Matrix) -> list[float]:
 @dataclasses.dataclass(frozen=True)
 class Peer(Algorithm):
     portable: ClassVar[bool] = False
+    revision: ClassVar[str] = "2d2c32617da0e162"
 
     def default_population(self, dimension: int, budget: int) -> int:
         return 1  # it keeps its own

@@ -5,11 +5,9 @@ and an algorithm's is a digest of a fixed short run. So an edit that changes res
 key, and one that only tidies the code keeps the stored runs.
 """
 
-import ast
 import dataclasses
 import functools
 import hashlib
-import inspect
 import json
 from typing import Any
 
@@ -55,15 +53,8 @@ def _problem_fingerprint(problem: Problem) -> str:
 def _algorithm_fingerprint(algorithm: Algorithm, population: int, boundary: str) -> str:
     if isinstance(algorithm, PlainFunction):
         return _digest(algorithm.source)
-    if not algorithm.portable:  # its runs differ between machines, so its source has to serve
-        module = inspect.getmodule(algorithm)
-        assert module is not None
-        tree = ast.parse(inspect.getsource(module))
-        names = [vars(node).get(key) for node in ast.walk(tree) for key in ("id", "attr", "value")]
-        kinds = [type(node).__name__ for node in ast.walk(tree) if isinstance(node, ast.operator)]
-        return _digest(
-            repr([name for name in names if isinstance(name, str | int | float)] + kinds)
-        )
+    if not algorithm.portable:
+        return algorithm.revision
     # Long enough to pass from the bounds to the ties at the optimum.
     probe = Cell(
         problem=catalogue.problem("F1", 10),

@@ -54,6 +54,8 @@ class Algorithm:
     """Settings. Subclasses are frozen dataclasses."""
 
     portable: ClassVar[bool] = True  # whether a seed gives the same bits on every CPU
+    # If not, no short run can tell the store that its results have changed. Change this instead.
+    revision: ClassVar[str] = ""
 
     def default_boundary(self) -> str:
         return "reflect"

@@ -185,6 +185,7 @@ def _breed(run: Run) -> None:
 @dataclasses.dataclass(frozen=True)
 class MetaLamarckianGA(Algorithm):
     portable: ClassVar[bool] = False
+    revision: ClassVar[str] = "9b5491550d841ac6"
 
     def default_population(self, dimension: int, budget: int) -> int:
         return 50
