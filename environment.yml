@@ -6,6 +6,7 @@ dependencies:
   - python=3.12
   - cloudpickle>=3.0
   - ipykernel>=6.29
+  - jinja2>=3.1
   - jupyter>=1.0
   - loky>=3.4
   - matplotlib>=3.9

@@ -1,6 +1,7 @@
 """The `deahc` command."""
 
 import argparse
+import collections
 import signal
 import sys
 from collections.abc import Sequence
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import deahc
-from deahc import checks, locations
+from deahc import locations
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -64,28 +65,43 @@ def _reproduce(arguments: argparse.Namespace) -> int:
     import pandas as pd
 
     from deahc.notebook import execution, index, parameters
-    from deahc.report import score
+    from deahc.report import provenance, score
 
-    known = index.notebooks()
-    names = [checks.one_of("section", name, known) for name in arguments.sections]
-    names = list(dict.fromkeys(names or score.SECTIONS))
+    names = list(dict.fromkeys(map(index.named, arguments.sections or score.SECTIONS)))
     pairs = [pair for path in arguments.files for pair in parameters.read_file(path).items()]
-    flags = [(name, vars(arguments)[name]) for name in parameters.PLUMBING]
-    pairs += [*arguments.parameters, *(flag for flag in flags if flag[1] is not None)]
+    pairs += arguments.parameters
+    for flag in parameters.PLUMBING:
+        if vars(arguments)[flag] is not None:
+            pairs.append((flag, vars(arguments)[flag]))
     given: dict[str, Any] = {name.lower(): value for name, value in pairs}
     chosen = parameters.convert({"out": given.get("out")})["out"]
     out = Path(chosen or "results").expanduser().resolve()
-    shares = index.share_out(names, given | {"out": str(out)})
+    shares = execution.share_out(names, given | {"out": str(out)})
     out.mkdir(parents=True, exist_ok=True)
 
     done = [execution.execute(name, shares[name], out) for name in names]
-    tables, claims = [t for d in done for t in d.tables], pd.concat(d.claims for d in done)
-    for how, outcome in score.scores(tables, claims).items():
-        print(f"{how}. {outcome}")
-    computed, reused = sum(d.computed for d in done), sum(d.reused for d in done)
-    print(f"Computed {computed:,} runs and reused {reused:,}.")
+    tables = [table for outcome in done for table in outcome.tables]
+    claims = pd.concat(outcome.claims for outcome in done)
+    for how, found in score.scores(tables, claims).items():
+        print(f"{how}. {found}")
+    records = pd.DataFrame(outcome.record for outcome in done)
+    print(f"Computed {records.computed.sum():,} runs and reused {records.reused.sum():,}.")
     print(f"Open {out / 'report.html'}; data/tables, figures and notebooks are beside it.")
-    return 0
+    for warning in [*records.faults.sum(), *provenance.outdated(out).values()]:
+        print(f"deahc: {warning}", file=sys.stderr)
+    return 1 if records.failed.any() else 0
+
+
+def _find_store(chosen: str | None) -> Path:
+    places = [Path(), Path("results")]
+    if chosen:
+        places = [Path(chosen)]
+    elif clone := locations.checkout():
+        places.insert(0 if Path.cwd().is_relative_to(clone) else len(places), clone)
+    for place in places:
+        if any(place.glob("data/runs/*.npz")):
+            return place / "data/runs"
+    raise ValueError(f"no runs in {chosen or 'results'}; `deahc reproduce` makes them")
 
 
 def _verify(arguments: argparse.Namespace) -> int:
@@ -95,26 +111,18 @@ def _verify(arguments: argparse.Namespace) -> int:
     from deahc.processes import available_cores
 
     workers = parameters.convert({"workers": arguments.workers})["workers"] or available_cores()
-    clone = locations.checkout()
-    places = [Path(), Path("results")]
-    if clone:
-        places.insert(0 if Path.cwd().is_relative_to(clone) else 2, clone)
-    if arguments.out:
-        places = [Path(arguments.out)]
-    store = next((s for place in places if any((s := place / "data/runs").glob("*.npz"))), None)
-    if store is None:
-        raise ValueError(f"no runs in {arguments.out or 'results'}; `deahc reproduce` makes them")
+    store = _find_store(arguments.out)
     paths = sorted(store.glob("*.npz"))
     result = verify(paths, everything=arguments.all, workers=workers, others=bbob.problem_described)
-    for line in result.skipped:
-        print(f"skipped {line}")
+    for reason, count in collections.Counter(result.skipped).items():
+        print(f"skipped {count:,} of the cells: {reason}")
     for line in result.failures:
         print(f"FAILED {line}")
-    print(
-        f"{store}: {result.trials:,} trials of {result.cells:,} cells match bit for bit; "
-        f"{len(result.failures)} failed, {len(result.skipped)} skipped."
-    )
-    return 1 if result.failures else 0
+    matched = f"{result.trials:,} trials of {result.cells:,} cells match bit for bit"
+    if not result.cells:
+        matched = "nothing was verified"
+    print(f"{store}: {matched}; {len(result.failures)} failed, {len(result.skipped)} skipped.")
+    return 1 if result.failures or not result.cells else 0
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -4,9 +4,10 @@ import contextlib
 import io
 import json
 import os
+import sys
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,27 @@ def patiently(action: Callable[[], Any]) -> Any:
             return action()
         time.sleep(pause)
     return action()
+
+
+@contextlib.contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """The system frees the lock when its holder ends, however that happens."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("a") as file:
+        if sys.platform == "win32":
+            import msvcrt
+
+            while True:
+                with contextlib.suppress(PermissionError):
+                    msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+                    break
+                time.sleep(0.1)
+        else:
+            import fcntl
+
+            with contextlib.suppress(OSError):  # some network disks have no locks
+                fcntl.flock(file, fcntl.LOCK_EX)
+        yield
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:

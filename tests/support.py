@@ -99,6 +99,15 @@ def table(out, number):
     return pd.read_csv(out / f"data/tables/table_{number:02}.csv")
 
 
+def link_store(out):
+    """Let an output folder read the committed runs."""
+    (out / "data").mkdir()
+    try:
+        (out / "data/runs").symlink_to(ROOT / "data/runs", target_is_directory=True)
+    except OSError:  # on Windows, links are a privilege
+        shutil.copytree(ROOT / "data/runs", out / "data/runs")
+
+
 def stored(out):
     """Every stored cell's trials, as bytes."""
     return {path.name: read_cell(path)[1].tobytes() for path in out.glob("data/runs/*.npz")}

@@ -1,15 +1,20 @@
 """The rule for claims: on worked cases, on the paper's own numbers, and against SciPy."""
 
 import dataclasses
+import runpy
 
 import numpy as np
+import pandas as pd
 import pytest
+from notebook_cells import run_cells
 from scipy import stats
-from support import ROOT, small_cell
+from support import ROOT, link_store, small_cell
 
+from deahc.notebook.index import notebooks
 from deahc.report import claims, score
-from deahc.report.effects import RESAMPLES, Effects, draws, ratio, ratios, reported
+from deahc.report.effects import RESAMPLES, Effects, Wording, draws, ratio, ratios, reported
 from deahc.report.results import CellResult, CellResults
+from deahc.report.sentences import sentence
 
 NOISE = np.random.default_rng(0).normal(size=(80, 1 + RESAMPLES)) * (np.arange(1 + RESAMPLES) > 0)
 
@@ -25,12 +30,15 @@ def effects(estimates, spread=0.02, claimed=(0, 1)):
         (effects([0.5] * 79 + [2]), False, "holds"),
         (effects([0.5] * 9 + [2]), False, "holds"),
         (effects([0.5] * 8 + [2] * 2), False, "holds in part"),
+        (effects([0.5] * 11 + [1.001] * 9), False, "holds in part"),  # that is not almost all
         (effects([0.5] * 8 + [2] * 2), True, "holds"),
         (effects([0.01, 0.01, 1.5, 1.5]), True, "holds in part"),  # a median is not a majority
-        (effects([0.5, 1, 1, 1, 1]), False, "holds in part"),
+        (effects([0.5, 0.5, 1, 1, 1]), False, "holds in part"),
+        (effects([0.5, 1, 1, 1, 1]), False, "not tested"),  # chance gives one clear case in five
+        (effects([0.5] * 3 + [1] * 77), False, "not tested"),  # and three in eighty
         (effects([0.5, 2, 2]), True, "does not hold"),
-        (effects([2, 1, 1, 1, 1]), False, "does not hold"),
-        (effects([2, 1, 1, 1, 1]), True, "not tested"),
+        (effects([2, 2, 1, 1, 1]), False, "does not hold"),
+        (effects([2, 2, 1, 1, 1]), True, "not tested"),
         (effects([1.2] * 3, spread=1), False, "not tested"),  # no evidence against it
         (effects([1.0] * 3, claimed=(0.5, 2)), False, "holds"),
         (effects([1.0] * 3, 1, claimed=(0.5, 2)), False, "not tested"),  # nor for no difference
@@ -62,11 +70,19 @@ def test_an_interval_is_scipys_bootstrap():
     assert ours == pytest.approx(tuple(theirs.confidence_interval), rel=0.03)
 
 
-def test_at_the_optimum_evaluations_are_compared_or_the_case_is_left_out():
+def test_at_the_optimum_evaluations_are_compared_and_equal_errors_tie():
     fast, slow = result("a", [1e-9] * 4, [100, 100, 100, 0]), result("b", [0] * 4, 650)
     assert ratio(fast, slow, "result")[0] == 0.5  # (300 + 1000) / 4 against 650
-    assert ratio(fast, slow, "error") is None
-    assert ratio(result("a", [3.8e-4] * 5), result("b", [3.8e-4 + 1e-12] * 4), "result") is None
+    assert ratio(fast, slow, "speed")[0] == 100 / 650
+    assert set(ratio(fast, slow, "error")) == {1}
+    assert ratio(result("a", [1e-30] * 4), result("b", [1e-20] * 4), "exact error")[0] < 2e-10
+    assert set(ratio(result("a", [3.8e-4] * 5), result("b", [3.8e-4 + 1e-12] * 4), "result")) == {1}
+
+
+def test_a_named_case_is_never_dropped():
+    runs = CellResults([result("a", [1.0] * 4), result("b", [2.0] * 4)])  # neither succeeds
+    test = ratios("a", "b", "evaluations")
+    assert (len(test(runs).cases), len(test(runs.where(problem="sph")).cases)) == (0, 1)
 
 
 def test_a_pace_by_hand():
@@ -97,8 +113,8 @@ def test_printed_cells_become_draws_with_their_standard_error():
 )
 def test_the_papers_own_numbers_pass_and_fail_when_swapped(tables, better, worse):
     printed = reported(tables.split())
-    assert claims.assess(ratios(better, worse)(printed)).outcome == "holds"
-    assert claims.assess(ratios(worse, better)(printed)).outcome == "does not hold"
+    assert claims.assess(ratios(better, worse)(printed), in_general=True).outcome == "holds"
+    assert claims.assess(ratios(worse, better)(printed), in_general=True).outcome == "does not hold"
 
 
 def test_no_committed_claim_is_rejected_on_the_papers_own_numbers():
@@ -140,6 +156,57 @@ def test_a_statement_of_plain_truths(truths, outcome):
     assert claims.count_truths(dict(enumerate(truths)), "").outcome == outcome
 
 
-def test_a_score_counts_in_the_singular_too():
-    assert score.claim_score(["holds"]) == "Of 1 claim, 1 holds, 0 hold in part, 0 do not hold."
-    assert score.claim_score(["not tested"] * 2) == "Of 2 claims, 2 were not tested."
+def test_a_score_reads_well_and_counts_fitted_rivals_apart():
+    def words(outcomes, fitted=False):
+        return score.claim_score(pd.DataFrame({"outcome": outcomes, "fitted": fitted}))
+
+    assert words(["holds"] * 6) == "All 6 claims hold."
+    assert words(["holds", "holds", "does not hold", "holds"], [False] * 3 + [True]) == (
+        "Of 3 claims, 2 hold and 1 does not hold. The one further claim about a fitted rival holds."
+    )
+
+
+@pytest.mark.parametrize(
+    ("estimates", "spread", "words"),
+    [
+        ([0.62] * 3, 0, "A is faster in all 3 cases, typically by 38% (38% to 38%)."),
+        ([0.9, 14, 14], 0, "A is slower in 2 of 3 cases, typically by a factor of 14 (14 to 14)."),
+        ([1] * 3, 0.015, "The two are typically equal, to within 3%."),
+    ],
+)
+def test_an_effect_in_a_sentence(estimates, spread, words):
+    wording = Wording("A", "is faster", "is slower")
+    assert sentence(dataclasses.replace(effects(estimates, spread), wording=wording)) == words
+
+
+@pytest.mark.parametrize(
+    ("section", "typed", "first_outcome"),
+    [
+        ("V-C", {"functions": "sph"}, "Only a part of it was run, without ack, grw"),
+        ("V-C", {"functions": "sph ack grw pn1 pn2 F1 F7"}, "holds"),
+        ("V-D", {"populations": "50, 100, 200"}, "Only a part of it was run, without P = 300"),
+        ("V-F", {"algorithms": "DEahcSPX, DEfirSPX"}, "Only a part of it was run, without DExhc"),
+    ],
+)
+def test_a_claim_of_which_a_part_was_run_says_so(section, typed, first_outcome, tmp_path):
+    link_store(tmp_path)
+    study = run_cells(notebooks()[section], out=tmp_path, stop_before="study.finish", **typed)
+    first, *_ = study["study"]._scorecard.claims.values()
+    assert first.outcome == first_outcome or first.evidence.startswith(first_outcome)
+    assert (first.outcome == "holds") == (first_outcome == "holds")
+
+
+def test_an_algorithm_set_against_itself_seldom_holds():
+    """The figures in docs/method.md are from `python scripts/calibrate.py`, with more splits."""
+    calibrate = runpy.run_path(ROOT / "scripts/calibrate.py")
+    shares = calibrate["false_support"](splits=1, draws=40, sizes=(7, 80))
+    assert shares.to_numpy().mean() <= 0.05
+
+
+def test_no_outcome_reverses_with_the_second_seed():
+    seeds = pd.read_csv(ROOT / "data/tables/second_seed.csv")
+    committed = score.read_claims(ROOT)
+    assert seeds.claim.tolist() == committed.claim.tolist()
+    assert seeds.seed_2008.tolist() == committed.outcome.tolist()
+    pairs = zip(seeds.seed_2008, seeds.seed_2027, strict=True)
+    assert {"holds", "does not hold"} not in list(map(set, pairs))

@@ -8,13 +8,13 @@ from base64 import b64decode, b64encode
 
 import nbformat
 import pytest
-from support import ROOT, edit, run
+from support import ROOT, edit, link_store, packages_or_skip, run
 
 from deahc.beyond import bbob
 from deahc.experiments.verify import verify
-from deahc.notebook.index import defaults_of, notebooks
-from deahc.report import figures, plots
-from deahc.report.score import OTHER_READING, SCORED, read_claims, read_tables, run_alike
+from deahc.notebook.index import PEERS, defaults_of, notebooks
+from deahc.report.page import render_report
+from deahc.report.score import SCORED, read_claims, read_tables
 
 # The benchmark's outputs are timings. It runs small in test_reproduce.py.
 REPEATABLE = [name for name in notebooks() if name != "benchmark"]
@@ -29,13 +29,9 @@ def unexecuted_cells(path):
 def nbval(name, clone, code=0, spoil=lambda path: None):
     """Strict nbval in a stand-in for the clone, so that a user's results/ is left alone."""
     (clone / "deahc").mkdir()
-    (clone / "data").mkdir()
     for marker in ("deahc/locations.py", "pyproject.toml"):
         (clone / marker).touch()
-    try:
-        (clone / "data/runs").symlink_to(ROOT / "data/runs", target_is_directory=True)
-    except OSError:  # on Windows, links are a privilege
-        shutil.copytree(ROOT / "data/runs", clone / "data/runs")
+    link_store(clone)
     (clone / "notebooks").mkdir()
     path = clone / "notebooks" / notebooks()[name].name
     shutil.copy(notebooks()[name], path)
@@ -50,9 +46,10 @@ def nbval(name, clone, code=0, spoil=lambda path: None):
 
 @pytest.mark.parametrize("name", REPEATABLE)
 def test_a_notebook_and_its_tables_come_out_as_committed(name, tmp_path):
+    packages_or_skip(*PEERS.get(name, []))
     out = nbval(name, tmp_path)
     assert not list(out.glob("data/runs/*")), "the committed store lacks runs that it needs"
-    written = [path for path in out.glob("data/tables/**/*") if path.is_file()]
+    written = [path for path in out.glob("data/t*/**/*") if path.is_file()]
     assert written or name == "tutorial"
     for path in written:
         assert path.read_text("utf-8") == (ROOT / path.relative_to(out)).read_text("utf-8")
@@ -80,7 +77,7 @@ def test_another_figure_in_a_figures_place_is_noticed():
         nbformat.read(notebooks()["V-C"], 4),
         (ROOT / "figures/fig_5.png").read_bytes(),
     )
-    (output,) = (
+    output, *_ = (
         o for c in notebook.cells for o in c.get("outputs", []) if "image/png" in o.get("data", {})
     )
     output.data["image/png"] = b64encode(fig_5).decode()
@@ -88,10 +85,17 @@ def test_another_figure_in_a_figures_place_is_noticed():
     assert plotted(fig_5) != plotted((ROOT / "figures/fig_4.png").read_bytes())
 
 
-def test_the_readmes_picture_is_of_the_committed_tables():
-    tables = read_tables(ROOT) + read_tables(ROOT, folder=OTHER_READING)
-    picture = figures.save(plots.overview(run_alike(tables)), "overview")
-    assert picture.digest == plotted((ROOT / "figures/overview.png").read_bytes())
+def with_digests(page):
+    """The page with each image replaced by the digest of what it shows."""
+    return re.sub(r"base64,([^\"]+)", lambda image: plotted(b64decode(image[1])), page)
+
+
+def test_the_report_and_the_readmes_pictures_are_of_the_committed_tables():
+    page, pictures = render_report(ROOT)
+    assert with_digests(page) == with_digests((ROOT / "docs/report.html").read_text("utf-8"))
+    assert [picture.name for picture in pictures] == ["claims", "overview"]
+    for picture in pictures:
+        assert picture.digest == plotted((ROOT / f"figures/{picture.name}.png").read_bytes())
 
 
 def test_one_changed_digit_fails(tmp_path):
@@ -111,7 +115,7 @@ def test_a_notebook_is_committed_executed_with_its_defaults(name, tmp_path):
     assert not wrong_pictures(notebook)
     if name in SCORED:  # nbval passes over the answer at the top, which is filled in last
         answer = outputs[0].data["text/markdown"]
-        assert read_claims(ROOT, [name]).evidence[0] in answer.replace("\\", "")
+        assert read_claims(ROOT, [name]).verdict[0] in answer.replace("\\", "").splitlines()[0]
         assert all(line.partition(". ")[2] in answer for line in outputs[-1].text.splitlines())
     assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
     if name.startswith("V-"):

@@ -1,4 +1,4 @@
-"""The two readings, and the promise to the first release's notebooks and store."""
+"""The two readings, and the promise to the releases' notebooks and store."""
 
 import dataclasses
 
@@ -11,8 +11,8 @@ import deahc
 from deahc.experiments.cell import run_trials
 from deahc.experiments.store import file_name
 from deahc.notebook import METHODS
-from deahc.notebook.settings import Settings
-from deahc.report import score
+from deahc.notebook.settings import Settings, Stated
+from deahc.report import provenance, score
 from deahc.report.published import NUMERALS
 
 USUAL = {"algorithms": "DE, DEahcSPX", "reading": None, "budget_scale": 1, "seed": 2008}
@@ -21,7 +21,7 @@ NAM = deahc.DifferentialEvolution(local_search=deahc.LocalSearch(mating="NAM"))
 
 def cell(name, method, reading, population=30, **changes):
     stated = (deahc.problem(name), METHODS.get(method, method), population, "none", None)
-    return Settings("V-C", USUAL | changes).cell(*stated, reading, {})[0]
+    return Settings("V-C", USUAL | changes).cell(Stated(*stated), reading, {})[0]
 
 
 @pytest.mark.parametrize(
@@ -101,15 +101,22 @@ def test_each_cell_is_counted_once_and_the_printed_score_is_the_first_releases()
 
 
 @pytest.mark.parametrize("section", score.SECTIONS)
-def test_a_copy_of_a_released_notebook_runs_on_the_committed_store(section, tmp_path):
+@pytest.mark.parametrize(
+    ("release", "reading", "folder"),
+    [("0.1.0", "printed", score.OTHER_READING), ("0.2.0", "inferred", score.TABLES)],
+)
+def test_a_copy_of_a_released_notebook_runs_on_the_committed_store(
+    release, reading, folder, section, tmp_path
+):
     (tmp_path / "data/runs").mkdir(parents=True)
     for path in ROOT.glob("data/runs/F1_*.npz"):
         (tmp_path / "data/runs" / path.name).write_bytes(path.read_bytes())
     changes = {"dimensions": "10, 50"} if section == "V-E" else {}
-    path = ROOT / f"tests/stored/notebooks/{section}.ipynb"
-    study = run_cells(path, functions="F1", out=tmp_path, **changes)["study"]
-    assert (study.reading, study._dispatcher.computed) == ("printed", 0)
-    for old in score.read_tables(ROOT, [section], score.OTHER_READING):
+    path = ROOT / f"tests/stored/notebooks/{release}/{section}.ipynb"
+    run_cells(path, functions="F1", out=tmp_path, **changes)
+    record = provenance.read(tmp_path)[section]
+    assert (record["reading"], record["computed"]) == (reading, 0)
+    for old in score.read_tables(ROOT, [section], folder):
         if len(expected := old.frame[old.frame.problem == "F1"]):
             found = table(tmp_path, NUMERALS.index(old.numeral) + 1)
             assert found.verdict.tolist() == expected.verdict.tolist()

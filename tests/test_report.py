@@ -1,7 +1,5 @@
 """Tables, figures and the report page, also with a hostile name for a problem."""
 
-import shutil
-
 import numpy as np
 import pytest
 from support import ROOT, program_or_skip, run, small_cell, table
@@ -97,13 +95,20 @@ def test_a_figure_plots_the_mean_in_the_papers_order():
 
 def test_a_figures_digest_follows_its_numbers_and_words_and_not_its_fonts():
     def digest(y=2.0, label="a", size=10):
-        figure, (axis,) = figures.panels_of(1)
-        axis.plot([0, 1], [1, y])
-        axis.set_title(label, fontsize=size)
+        with figures.panels_of(1) as (figure, (axis,)):
+            axis.plot([0, 1], [1, y])
+            axis.set_title(label, fontsize=size)
         return figures.save(figure, "any").digest
 
     assert digest() == digest(size=20) == digest(y=2 + 1e-12)
     assert len({digest(), digest(y=2.01), digest(label="b")}) == 3
+
+
+def test_a_table_says_what_each_column_really_ran_with():
+    tables = {table.numeral: table for table in read_tables(ROOT)}
+    assert "MGG+SPX ran with 5,000 members" in tables["VIII"].html()
+    assert "updating immediate" in tables["I"].markdown()
+    assert "-5.12 to 5.12 on sph, ros" in tables["XV"].latex()
 
 
 def test_a_table_marks_the_significant_winner(tmp_path):
@@ -144,19 +149,20 @@ def test_the_latex_tables_compile_and_fit_the_page(hostile, tmp_path):
     assert "Overfull" not in log
 
 
-def test_the_report_in_a_browser(hostile, tmp_path):
+def test_the_report_in_a_browser(hostile):
     from playwright.sync_api import sync_playwright
 
     chromium = program_or_skip("chromium", "chromium-browser", "google-chrome")
-    for folder in ("data/tables", "figures"):
-        shutil.copytree(ROOT / folder, tmp_path / folder)
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium).new_page()
         requests, dialogs = [], []
         page.on("request", lambda request: requests.append(request.url))
         page.on("dialog", lambda dialog: (dialogs.append(dialog.message), dialog.dismiss()))
 
-        page.goto(write_report(tmp_path).as_uri())
+        page.goto((ROOT / "docs/report.html").as_uri())
+        assert page.locator("script").count() == 0
+        in_tables = page.eval_on_selector_all("#map table", "all => all.map(t => t.innerText)")
+        assert len(page.inner_text("body").split()) - len(" ".join(in_tables).split()) < 3000
         assert cell_score(read_tables(ROOT)) in page.inner_text(".score")
         assert page.locator("#map td .cell").count() == 815
         widths = page.eval_on_selector_all("img", "images => images.map(i => i.naturalWidth)")
@@ -167,9 +173,10 @@ def test_the_report_in_a_browser(hostile, tmp_path):
         assert page.evaluate("document.documentElement.scrollWidth") == 375
         page.locator("#map td .cell").last.click()
         assert page.url.endswith("#table-XV")
+        assert page.is_visible("#table-XV")
 
         page.goto(write_report(hostile).as_uri())
-        assert NAME in page.inner_text("#tables")
-        assert "seed: 1" in page.inner_text("#provenance")
+        assert NAME in page.text_content("#tables")
+        assert "seed: 1" in page.text_content("#provenance")
         assert not dialogs
         assert all("report.html" in url or url.startswith("data:") for url in requests)

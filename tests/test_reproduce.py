@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from urllib.parse import unquote
 
 import psutil
 import pytest
@@ -24,7 +25,7 @@ from support import (
     until,
 )
 
-from deahc.notebook.index import notebooks
+from deahc.notebook.index import PEERS, notebooks
 from deahc.notebook.outputs import files_in
 
 V_C = notebooks()["V-C"]
@@ -33,7 +34,6 @@ MINE = """import deahc
 def valley(n):
     return deahc.Problem("my valley", lambda x: float(abs(x - 1).sum()), [(-2, 2)] * n)
 """
-PEERS = {"today": ["cma"], "bbob": ["cma", "ioh", "pygmo"], "benchmark": ["pygmo", "pymoo"]}
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
 
@@ -45,8 +45,13 @@ def counts(done):
 def test_the_whole_paper_small_with_a_function_of_ones_own(tmp_path):
     (tmp_path / "mine.py").write_text(MINE)
     functions = ["-p", "functions", "SPH, f9, bump, mine:valley"]
-    done = run([*DEAHC, "reproduce", *SMALL, *functions, "-p", "dimensions", "[10,50]"], tmp_path)
+    command = [*DEAHC, "reproduce", *SMALL, *functions, "-p", "dimensions", "[10,50]"]
+    done = run(command, tmp_path, env=loud(IPYTHONDIR=str(tmp_path / "ipython")))
     out = tmp_path / "results"
+    assert not list(tmp_path.glob("ipython/**/history.sqlite"))
+    for path in out.glob("notebooks/*"):
+        links = re.findall(r"\]\(([^)#]+)", path.read_text("utf-8"))
+        assert all((path.parent / unquote(link)).exists() for link in links) and links
     assert counts(done)[0] == sum(1 for _ in out.glob("data/runs/*.npz")) * 2
     assert "100%" in done.stderr
     assert "left" in done.stderr
@@ -82,6 +87,7 @@ def test_each_study_runs_small(name, functions, tmp_path):
     chosen = ["-p", "bbob_functions", "1"] if name == "bbob" else ["-p", "functions", functions]
     scale = ["-p", "budget_scale", "0.003", "-p", "trials", "2"]
     run([*DEAHC, "reproduce", name, *scale, *chosen], tmp_path)
+    name = name.replace("ablation", "why")  # which took it in
     assert list(tmp_path.glob(f"results/data/tables/beyond/{name}_*.csv"))
     assert (tmp_path / f"results/notebooks/beyond/{name}.ipynb").exists()
 
@@ -96,6 +102,7 @@ def test_plain_papermill_and_a_parameter_file_give_the_same_table(tmp_path):
     run([*PAPERMILL, *given, "-p", "out", "plain"], folder)
     assert counts(run([*DEAHC, "reproduce", "v-c", "-f", "p.yaml"], folder)) == (12, 0)
     assert table(folder / "results", 1).equals(table(folder / "plain", 1))
+    run([sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "rerun.ipynb"], folder)
 
 
 def test_plain_papermill_fails_on_a_misspelt_name(tmp_path):
@@ -110,10 +117,12 @@ def test_a_misspelt_name_typed_into_the_parameters_cell_fails_too(tmp_path):
         [*PAPERMILL[:3], "typed.ipynb", "rerun.ipynb", "-p", "out", "here"], tmp_path, code=1
     )
     assert "unknown parameter 'n_trails'" in done.stderr
+    assert "If it is a variable of yours" in done.stderr
 
 
 def test_odd_folders_a_long_tmpdir_a_matplotlibrc_and_an_algorithm_that_raises(tmp_path):
-    clone, scratch = tmp_path / "{old} [1]", tmp_path / ("t" * 100)
+    clone = tmp_path / "{old} [1]"
+    scratch = tmp_path / ("t" * (1 if sys.platform == "win32" else 100))  # too long for a socket
     copy_of_package(clone)
     for name in ("notebooks", "data/published"):
         shutil.copytree(ROOT / name, clone / name)
@@ -131,6 +140,9 @@ def test_odd_folders_a_long_tmpdir_a_matplotlibrc_and_an_algorithm_that_raises(t
     done = run([*command, "mine:search", "--workers", "1"], clone, code=1, env=env)
     assert re.search(r'IndexError.*\n.*mine.py", line 2, in search\n +fun\(bounds', done.stderr)
     assert files_in(clone / "results") == before
+    done = run([*command, "DE, mine:search", "--workers", "1"], clone, code=1, env=env)
+    assert "search on sph: trial 0 raised IndexError" in done.stderr
+    assert "DE mine:search" in table(clone / "results", 1).settings[0]
 
 
 def test_other_parameters_never_overwrite_the_committed_results():

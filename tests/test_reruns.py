@@ -16,7 +16,7 @@ from deahc.algorithms.engine.plain import PlainFunction
 from deahc.experiments.cell import run_trials
 from deahc.experiments.identity import key_of
 from deahc.experiments.own import Own
-from deahc.notebook import defaults, outputs, parameters
+from deahc.notebook import index, outputs, parameters
 from deahc.notebook.index import defaults_of, notebooks
 from deahc.notebook.settings import Settings
 from deahc.report import score
@@ -198,7 +198,7 @@ def test_a_plain_function_is_ended_at_the_budget_or_kept_as_it_is():
     ("cell", "message"),
     [
         (plain(lambda fun, bounds, *_: bounds[99]), r"IndexError[\s\S]*test_reruns.py\", line \d+"),
-        (plain(lambda fun, *_: fun([1.0])), r"shape \(10,\), not \(1,\)"),
+        (plain(lambda fun, *_: fun([1.0])), r"shape \(10,\).* not shape \(1,\)"),
         (plain(lambda *_: None), "without calling fun"),
         (plain(lambda *_: sys.exit()), "SystemExit"),
         (plain(deaf, deahc.Problem("p", lambda x: x[7], [(0, 1)])), r"IndexError[\s\S]*x\[7\]"),
@@ -215,7 +215,7 @@ def test_editing_an_algorithm_gets_a_new_key(tmp_path, monkeypatch):
 
     def keys():
         return [
-            key_of(small_cell("sph", Own(f"mine:{name}").algorithm()))
+            key_of(small_cell("sph", Own.load(f"mine:{name}").algorithm()))
             for name in ("best", "search")
         ]
 
@@ -242,12 +242,14 @@ def test_the_users_matplotlib_settings_change_no_figure(tmp_path):
         {"text.usetex": True, "lines.linewidth": 9, "savefig.bbox": "tight"}
     ):
         rerun("V-C", tmp_path / "b", functions="sph")
+        with deahc.report.figures.panels_of(1):
+            pass  # a figure that is never saved
         assert matplotlib.rcParams["text.usetex"]
     assert outputs.files_in(tmp_path / "a/figures") == outputs.files_in(tmp_path / "b/figures")
 
 
 @pytest.mark.parametrize("name", ["today", "bbob", "benchmark"])
 def test_a_missing_extra_is_named_before_any_work(name, monkeypatch):
-    monkeypatch.setattr(defaults, "find_spec", lambda name: None)
+    monkeypatch.setattr(index, "find_spec", lambda name: None)
     with pytest.raises(ImportError, match=r'needs .*: pip install ".\[peers\]"'):
         Settings(name, defaults_of(notebooks()[name]))

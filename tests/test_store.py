@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -10,11 +11,12 @@ from support import ROOT, copy_of_package, edit, python, small_cell
 
 from deahc import DifferentialEvolution, Problem, files, notices
 from deahc.algorithms.methods import METHODS
+from deahc.cli import main
 from deahc.experiments.cell import run_trials
 from deahc.experiments.dispatcher import Dispatcher
 from deahc.experiments.identity import describe, key_of, rebuild
 from deahc.experiments.own import Own
-from deahc.experiments.store import Store, file_name, read_cell
+from deahc.experiments.store import Store, file_name, read_cell, write_cell
 from deahc.experiments.verify import verify
 from deahc.problems.catalogue import off_centre, table_xi_problems
 
@@ -94,7 +96,7 @@ def test_editing_a_users_module_its_helper_or_its_data_gets_a_new_key(tmp_path, 
     )
 
     def key():
-        return key_of(small_cell(Own("my_module:mine").problem(3)))
+        return key_of(small_cell(Own.load("my_module:mine").problem(3)))
 
     keys = [key(), key()]
     edits = [("my_helper.py", "return 1", "return 2"), ("weight.txt", "1", "2")]
@@ -119,7 +121,7 @@ def test_a_damaged_file_is_named_and_recomputed(tmp_path, monkeypatch, damage):
             "another cell": (tmp_path / file_name(other)).read_bytes(),
         }[damage]
     )
-    monkeypatch.setattr(notices, "send", lambda **notice: said.append(notice.get("text", "")))
+    monkeypatch.setattr(notices, "send", said.append)
     assert trials(tmp_path, [cell], 4) == ([whole], (4, 0))
     assert sum(path.name in text for text in said) == 1
     assert path.read_bytes() == content
@@ -166,6 +168,37 @@ def test_verify_finds_one_changed_digit(tmp_path):
     good, bad = tmp_path / file_name(cell), tmp_path / "bad.npz"
     about, records = read_cell(shutil.copy(good, bad))
     records["error"][2] = np.nextafter(records["error"][2], 0)
-    files.write_archive(bad, "deahc runs", 1, about, {"trials": records})
+    write_cell(bad, about, records, cell.marks)
     result = verify([good, bad], everything=True, workers=2)
     assert (result.trials, result.failures) == (4, [f"{bad}: trial 2 does not come out as stored"])
+
+
+def test_writers_at_once_lose_no_trial(tmp_path):
+    cell = small_cell()
+    made = run_trials(cell, range(16))
+    with ThreadPoolExecutor(8) as writers:
+        list(writers.map(lambda k: Store(tmp_path).save(cell, made[k : k + 1]), range(16)))
+    assert Store(tmp_path).load(cell).tobytes() == made.tobytes()
+
+
+@pytest.mark.parametrize("is_resealed", [False, True])
+def test_verify_fails_a_slow_cell_that_rests_on_other_libraries(is_resealed, tmp_path):
+    cell = small_cell("sph", "MA-S2", population=50, budget=30_000, stop_error=1.0)
+    Store(tmp_path).save(cell, run_trials(cell, [0]))
+    path = tmp_path / file_name(cell)
+    about, records = read_cell(path)
+    records["error"] /= 2
+    if is_resealed:  # it is caught by running it, though another version made it
+        about["made_with"]["deahc"] = "0.1.0"
+        write_cell(path, about, records, cell.marks)
+    else:  # it is caught by its digest, though another machine made it
+        about["made_with"]["cpu"] = "another"
+        files.write_archive(path, "deahc runs", 1, about, {"trials": records})
+    assert len(verify([path], everything=False, workers=1).failures) == 1
+
+
+def test_verify_says_when_it_checked_nothing(tmp_path, capsys):
+    cell = small_cell(Problem("mine", lambda x: float(x @ x), [(-1, 2)] * 3), budget=40)
+    Store(tmp_path / "data/runs").save(cell, run_trials(cell, [0]))
+    assert main(["verify", "--out", str(tmp_path)]) == 1
+    assert "nothing was verified" in capsys.readouterr().out

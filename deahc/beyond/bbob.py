@@ -9,12 +9,9 @@ import numpy as np
 from deahc.compiled.arrays import Matrix, Vector
 from deahc.compiled.batch import Objective, PythonObjective
 from deahc.problems.problem import Problem
-from deahc.report import figures
-from deahc.report.results import CellResult, CellResults
 
 NAMES = tuple(f"f{number}" for number in range(1, 25))
 FIRST_INSTANCE = 6  # `auto` was tuned on instances 1 to 5 and 21 to 36
-TARGETS = 10 ** np.linspace(2, -8, 51)
 
 
 def _errors(name: str, instance: int, dimension: int) -> Any:
@@ -49,27 +46,3 @@ def problem_described(about: dict[str, Any]) -> Problem | None:
     """The problem that a stored cell describes, if it is one of these."""
     is_ours = about["name"] in NAMES and about["box"] == [-5, 5] and about["accuracy"] == 1e-8
     return problem(about["name"], about["dimension"]) if is_ours else None
-
-
-def share_reached(results: Sequence[CellResult], field: str = "error") -> Any:
-    """The share of all targets that these trials reached: at their end, or along the "curve"."""
-    errors = np.concatenate([result.trials[field] for result in results])
-    return (errors[..., None] <= TARGETS).mean(axis=(0, -1))
-
-
-def progress_figure(runs: CellResults) -> "figures.Figure":
-    """The share of targets reached against evaluations, with a panel for each dimension."""
-    dimensions = sorted({result.dimension for result in runs})
-    figure, axes = figures.panels_of(len(dimensions), columns=3, height=3.2)
-    for axis, n in zip(axes, dimensions, strict=True):
-        for name in dict.fromkeys(result.algorithm for result in runs.where(dimension=n)):
-            some = runs.where(dimension=n, algorithm=name)
-            axis.plot(
-                some[0].cell.marks, share_reached(some, "curve"), label=name, **figures.style(name)
-            )
-        axis.set(title=f"N = {n}", xlabel="Evaluations", ylabel="Share of targets", ylim=(0, 1))
-    lines = {line.get_label(): line for axis in axes for line in axis.lines}
-    figure.legend(
-        handles=lines.values(), loc="outside upper center", ncols=len(lines), frameon=False
-    )
-    return figure

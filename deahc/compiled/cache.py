@@ -57,7 +57,7 @@ def _before_compiling() -> None:
     """Only a compiler that has passed its trial writes to the cache, so loading needs none."""
     from deahc.compiled.probe import check_arithmetic  # which itself needs this module
 
-    notices.send(text="deahc: compiling; later runs will use the cache.")
+    notices.send("deahc: compiling; later runs will use the cache.")
     check_arithmetic()
 
 

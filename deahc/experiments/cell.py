@@ -10,13 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from deahc.algorithms.de import DifferentialEvolution
+from deahc.algorithms.engine.plain import PlainFunction
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.search import Search
-from deahc.experiments.own import explained
+from deahc.experiments.failures import explained
 from deahc.problems.kernel import CompiledFunction
-from deahc.problems.problem import Problem, objective_of
+from deahc.problems.problem import Problem, Sourced, objective_of
 
 Trials = NDArray[Any]  # one record a trial; see `Cell.record`
+_CHECK_SECONDS = 0.05  # a trial looks this often whether it has been cancelled
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -47,20 +49,31 @@ class Cell:
         return self.algorithm.portable and isinstance(self.problem.function, CompiledFunction)
 
     @property
+    def is_own(self) -> bool:
+        """Whether a trial runs a user's code, which may depend on anything."""
+        return isinstance(self.algorithm, PlainFunction) or isinstance(self.problem, Sourced)
+
+    @property
     def cost(self) -> float:
         """Rough seconds for a trial, to size tasks and to weigh them in the progress bar."""
-        function, n = self.problem.function, self.problem.dimension
+        function = self.problem.function
+        n = self.problem.dimension
         if not self.algorithm.portable or not isinstance(function, CompiledFunction):
             return 2e-5 * self.budget
         nanoseconds = (2.0 if isinstance(self.algorithm, DifferentialEvolution) else 10.0) * n
-        nanoseconds += 0.08 * n * n * (function.matrix is not None)
-        nanoseconds += min(n * n, 1000) * (function.formula == "whitley")
+        if function.matrix is not None:
+            nanoseconds += 0.08 * n * n
+        if function.formula == "whitley":
+            nanoseconds += min(n * n, 1000)
         return 1e-9 * nanoseconds * self.budget
 
+    def seed_of(self, trial: int) -> list[int]:
+        """It leaves the algorithm out, so trial k of each starts from the same population."""
+        return [self.seed, zlib.crc32(self.problem.name.encode()), self.problem.dimension, trial]
+
     def search(self, trial: int) -> Search:
-        """The seed leaves the algorithm out, so trial k of each starts from the same population."""
         problem = self.problem
-        seed = [self.seed, zlib.crc32(problem.name.encode()), problem.dimension, trial]
+        seed = self.seed_of(trial)
         search = Search(
             self.algorithm,
             objective_of(problem, seed),
@@ -72,21 +85,23 @@ class Cell:
             marks=self.marks,
             target=np.nan if self.stop_error is None else problem.optimal_value + self.stop_error,
         )
-        search.run.optimal_value, search.run.accuracy = problem.optimal_value, problem.accuracy
+        search.run.optimal_value = problem.optimal_value
+        search.run.accuracy = problem.accuracy
         return search
 
 
 def run_trials(cell: Cell, numbers: Sequence[int], cancel: threading.Event | None = None) -> Trials:
     """The trials with these numbers, or as many as were finished when `cancel` was set."""
-    trials, optimum = np.zeros(len(numbers), cell.record), cell.problem.optimal_value
-    between_checks = max(int(0.05 / cell.cost * cell.budget), 1)
+    trials = np.zeros(len(numbers), cell.record)
+    optimum = cell.problem.optimal_value
+    between_checks = max(int(_CHECK_SECONDS / cell.cost * cell.budget), 1)
     for row, number in enumerate(numbers):
         search = cell.search(number)
         run = search.run
         while not run.stop:
             if cancel and cancel.is_set():
                 return trials[:row]
-            with explained(f"trial {number} on {cell.problem.name}"):
+            with explained(f"trial {number}"):
                 search.advance(between_checks)
         with np.errstate(over="ignore"):
             curve = search.curve() - optimum

@@ -4,7 +4,6 @@ import contextlib
 import logging
 import time
 from collections.abc import Iterator
-from concurrent.futures import Future
 from importlib.util import find_spec
 from typing import Any
 
@@ -12,7 +11,8 @@ import cloudpickle
 
 from deahc import notices
 from deahc.compiled.cache import source_digest
-from deahc.experiments.cell import Cell, Trials, run_trials
+from deahc.experiments.cell import Trials
+from deahc.experiments.tasks import Task
 
 _CODE = source_digest("compiled", "problems", "algorithms", "experiments", "beyond")
 _CONNECT_SECONDS = 4
@@ -23,29 +23,31 @@ def _code() -> str:
     return _CODE
 
 
-def _run_checked(code: str, cell: bytes, numbers: list[int]) -> Trials:
+def _run_checked(code: str, task: bytes, numbers: list[int]) -> Trials:
     """Workers may join at any time, so each task checks its own."""
     if code != _CODE:
         raise RuntimeError(f"a Dask worker {_REFUSAL}")
-    return run_trials(cloudpickle.loads(cell), numbers)
+    trials: Trials = cloudpickle.loads(task)(numbers)
+    return trials
 
 
 class Connection:
     def __init__(self, client: Any) -> None:
-        self._client, self._executor = client, client.get_executor(pure=False)
-        self._slots, self._counted_at = 0, -1.0
+        self._client = client
+        self._executor = client.get_executor(pure=False)
+        self._slots = 0
+        self._counted_at = -1.0
 
-    def submit(self, cell: Cell, numbers: list[int]) -> "Future[Trials]":
-        task = (_run_checked, _CODE, cloudpickle.dumps(cell), numbers)
-        future: Future[Trials] = self._executor.submit(*task)
-        return future
+    def submit(self, task: Task, numbers: list[int]) -> Any:
+        return self._executor.submit(_run_checked, _CODE, cloudpickle.dumps(task), numbers)
 
     def slots(self) -> int:
         """How many tasks the cluster can run at once, as of the last second or so."""
         if self._client.status != "running":
             raise ConnectionError("the connection to the Dask scheduler was lost")
         if time.monotonic() > self._counted_at + 1:
-            self._slots, self._counted_at = sum(self._client.nthreads().values()), time.monotonic()
+            self._slots = sum(self._client.nthreads().values())
+            self._counted_at = time.monotonic()
         return max(self._slots, 1)
 
 
@@ -73,7 +75,7 @@ def connect(address: str) -> Iterator[Connection]:
             if code != _CODE:
                 raise RuntimeError(f"the Dask worker at {worker} {_REFUSAL}")
         if not codes:
-            notices.send(text="deahc: the Dask scheduler has no workers yet; trials will wait.")
+            notices.send("deahc: the Dask scheduler has no workers yet; trials will wait.")
         yield Connection(client)
 
 

@@ -1,26 +1,23 @@
-"""Computing the trials that the store lacks, on threads, processes or a Dask cluster."""
+"""Finding a cell's trials in the store, or else having workers compute them."""
 
 import contextlib
 import dataclasses
-import functools
 import itertools
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 
 import numpy as np
 
 from deahc import notices
-from deahc.experiments import cluster
-from deahc.experiments.cell import Cell, Trials, run_trials
+from deahc.experiments.cell import Cell, Trials
+from deahc.experiments.failures import TrialError
 from deahc.experiments.identity import key_of
 from deahc.experiments.store import Store, merge
-from deahc.processes import process_pool
+from deahc.experiments.workers import Crew, Workers
 
 _TASK_SECONDS = 0.15
 _SAVE_SECONDS = 2.0
-Submit = Callable[[Cell, list[int]], "Future[Trials]"]
 
 
 @dataclasses.dataclass(eq=False)
@@ -28,106 +25,132 @@ class _Work:
     cell: Cell
     trials: Trials
     missing: list[int]
-    outstanding: int
+    is_check: bool = False  # its trial is stored already, and is only to be compared
 
-
-def _tasks(works: list[_Work], slots: Callable[[], int]) -> Iterator[tuple[_Work, list[int]]]:
-    """Short trials go in groups. The last groups are small, so that workers finish together."""
-    left = sum(len(work.missing) for work in works)
-    for work in works:
-        most, start = int(_TASK_SECONDS / work.cell.cost) if work.cell.is_compiled else 1, 0
-        while start < len(work.missing):
-            size = max(min(most, left // (3 * slots())), 1)
-            numbers = work.missing[start : start + size]
-            start, left = start + size, left - len(numbers)
-            yield work, numbers
+    @property
+    def is_whole(self) -> bool:
+        return bool(np.isin(self.missing, self.trials["trial"]).all())
 
 
 class Dispatcher:
-    """Counts the runs that it has `computed` and `reused`, each cell's once."""
+    """Counts the runs that it has `computed` and `reused`, each cell's once. For the keys of a
+    user's cells, it notes which had `changed`, which went `unchecked`, and why any `failed`."""
 
     def __init__(self, store: Store, workers: int, scheduler: str | None = None) -> None:
-        self.store, self.workers, self.scheduler = store, workers, scheduler
+        self.store = store
+        self.workers = Workers(workers, scheduler)
         self.computed = 0
-        self._wanted: dict[str, int] = {}
-        self._pool: Executor | None = None
-        self._open = contextlib.ExitStack()
+        self.changed: set[str] = set()
+        self.unchecked: set[str] = set()
+        self.failed: dict[str, str] = {}
+        self._served: dict[str, int] = {}
 
     @property
     def reused(self) -> int:
-        return sum(self._wanted.values()) - self.computed
-
-    def run(self, cells: Sequence[Cell], count: int, label: str) -> list[Trials]:
-        """The first `count` trials of each cell."""
-        works: dict[str, _Work] = {}
-        for cell in cells:
-            key, trials = key_of(cell), self.store.load(cell)
-            missing = np.setdiff1d(np.arange(count), trials["trial"]).tolist()
-            works[key] = _Work(cell, trials, missing, len(missing))
-            self._wanted[key] = max(count, self._wanted.get(key, 0))
-        unfinished = [work for work in works.values() if work.missing]
-        if unfinished:
-            notices.send(begin=label, total=sum(w.cell.cost * w.outstanding for w in unfinished))
-            try:
-                for compiled in (True, False):
-                    if some := [work for work in unfinished if work.cell.is_compiled == compiled]:
-                        with self._executor(compiled) as (submit, slots):
-                            self._compute(some, submit, slots)
-            finally:
-                notices.send(end=True)
-        return [works[key_of(cell)].trials[:count] for cell in cells]
-
-    @contextlib.contextmanager
-    def _executor(self, compiled: bool) -> Iterator[tuple[Submit, Callable[[], int]]]:
-        """Compiled cells release the GIL, so threads serve them; the others need processes."""
-        if self.scheduler:
-            with cluster.connect(self.scheduler) as connection:
-                yield connection.submit, connection.slots
-        elif compiled:
-            cancel = threading.Event()
-            with ThreadPoolExecutor(self.workers) as threads:
-                try:
-                    task = functools.partial(run_trials, cancel=cancel)
-                    yield functools.partial(threads.submit, task), lambda: self.workers
-                finally:
-                    cancel.set()
-        else:
-            pool = self._pool = self._pool or self._open.enter_context(process_pool(self.workers))
-            try:
-                yield lambda *task: pool.submit(run_trials, *task), lambda: self.workers
-            except BaseException:
-                self.close()
-                raise
+        return sum(self._served.values()) - self.computed
 
     def close(self) -> None:
-        """End the worker processes, which are kept between runs because they are slow to start."""
-        self._pool = None
-        self._open.close()
+        self.workers.close()
 
-    def _compute(self, works: list[_Work], submit: Submit, slots: Callable[[], int]) -> None:
+    def run(self, cells: Sequence[Cell], count: int, label: str) -> list[Trials]:
+        """The first `count` trials of each cell; none of one that has failed."""
+        works = {key_of(cell): _Work(cell, self.store.load(cell), []) for cell in cells}
+        self._check([work for work in works.values() if work.cell.is_own], label)
+        for work in works.values():
+            work.missing = np.setdiff1d(np.arange(count), work.trials["trial"]).tolist()
+        self._compute(list(works.values()), label)
+        for key, work in works.items():
+            work.trials = work.trials[: 0 if key in self.failed else count]
+            self._served[key] = max(len(work.trials), self._served.get(key, 0))
+        return [works[key_of(cell)].trials for cell in cells]
+
+    def _check(self, works: list[_Work], label: str) -> None:
+        """No digest of source can see all that a user's code depends on. So run a stored trial
+        again, and once more if it differs, to tell changed code from code that never repeats."""
+        first = self._again([work for work in works if len(work.trials)], label)
+        differing = [work for work in first if first[work] != work.trials[:1].tobytes()]
+        for work, second in self._again(differing, label).items():
+            if second == first[work]:
+                self.changed.add(key_of(work.cell))
+                self.store.set_aside(work.cell)
+                work.trials = work.trials[:0]
+            else:
+                self.unchecked.add(key_of(work.cell))
+
+    def _again(self, works: list[_Work], label: str) -> dict[_Work, bytes]:
+        """Each one's first stored trial as it comes out now, unless it fails."""
+        checks = {
+            work: _Work(work.cell, work.trials[:0], [int(work.trials["trial"][0])], is_check=True)
+            for work in works
+        }
+        self._compute(list(checks.values()), f"{label}: checking stored trials")
+        return {work: check.trials.tobytes() for work, check in checks.items() if check.is_whole}
+
+    def _compute(self, works: list[_Work], label: str) -> None:
+        unfinished = {work.cell: work for work in works if work.missing}
+        if not unfinished:
+            return
+        seconds = sum(work.cell.cost * len(work.missing) for work in works)
+        with (
+            notices.progress(label, seconds) as advance,
+            contextlib.closing(self.workers.crews(unfinished)) as crews,
+        ):
+            for crew in crews:
+                self._keep_busy(crew, [unfinished[cell] for cell in crew.tasks], advance)
+
+    def _shares(self, crew: Crew, works: list[_Work]) -> Iterator[tuple[_Work, list[int]]]:
+        """Short trials go in groups. The last groups are small, so that workers finish together."""
+        left = sum(len(work.missing) for work in works)
+        for work in works:
+            is_grouped = work.cell.is_compiled and not work.cell.is_own
+            most = int(_TASK_SECONDS / work.cell.cost) if is_grouped else 1
+            waiting = work.missing
+            while waiting and key_of(work.cell) not in self.failed:
+                size = max(min(most, left // crew.capacity()), 1)
+                numbers, waiting = waiting[:size], waiting[size:]
+                left -= len(numbers)
+                yield work, numbers
+
+    def _keep_busy(self, crew: Crew, works: list[_Work], advance: Callable[[float], None]) -> None:
         """Keep a few tasks in flight, and save each cell when it is whole or has waited a while."""
-        tasks = _tasks(works, slots)
+        shares = self._shares(crew, works)
         flying: dict[Future[Trials], _Work] = {}
-        unsaved: set[_Work] = set()
-        saved_at = time.monotonic()
+        unsaved: dict[_Work, float] = {}  # with the time by which each is to be saved
         try:
             while True:
-                for work, numbers in itertools.islice(tasks, max(3 * slots() - len(flying), 0)):
-                    flying[submit(work.cell, numbers)] = work
+                room = max(crew.capacity() - len(flying), 0)
+                for work, numbers in itertools.islice(shares, room):
+                    flying[crew.submit(crew.tasks[work.cell], numbers)] = work
                 if not flying:
                     return
                 for future in wait(flying, timeout=0.5, return_when=FIRST_COMPLETED).done:
-                    work, trials = flying.pop(future), future.result()
-                    work.trials = merge(work.trials, trials)
-                    work.outstanding -= len(trials)
-                    unsaved.add(work)
-                    self.computed += len(trials)
-                    notices.send(done=work.cell.cost * len(trials))
-                if is_due := time.monotonic() > saved_at + _SAVE_SECONDS:
-                    saved_at = time.monotonic()
-                for work in [work for work in unsaved if is_due or not work.outstanding]:
-                    self.store.save(work.cell, work.trials)
-                    unsaved.remove(work)
+                    work = flying.pop(future)
+                    count = self._receive(work, future)
+                    advance(work.cell.cost * count)
+                    if count and not work.is_check:
+                        self.computed += count
+                        unsaved.setdefault(work, time.monotonic() + _SAVE_SECONDS)
+                for work, deadline in list(unsaved.items()):
+                    if work.is_whole or time.monotonic() > deadline:
+                        self.store.save(work.cell, work.trials)
+                        del unsaved[work]
         finally:
             for work in unsaved:
                 self.store.save(work.cell, work.trials)
+
+    def _receive(self, work: _Work, future: "Future[Trials]") -> int:
+        """Add a task's trials to the work, and return how many they are."""
+        try:
+            trials = future.result()
+        except TrialError as error:
+            if not work.cell.is_own:
+                raise
+            self.failed.setdefault(key_of(work.cell), str(error))
+            return 0
+        except BrokenExecutor as error:
+            raise RuntimeError(
+                f"a worker died with trials on {work.cell.problem.name} in hand. Its code crashed "
+                "or ran out of memory; call it in a plain script to see which"
+            ) from error
+        work.trials = merge(work.trials, trials)
+        return len(trials)

@@ -5,6 +5,7 @@ and an algorithm's is a digest of a fixed short run. So an edit that changes res
 key, and one that only tidies the code keeps the stored runs.
 """
 
+import contextlib
 import dataclasses
 import functools
 import hashlib
@@ -18,10 +19,11 @@ from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.saving import from_settings, settings_of
 from deahc.compiled.stream import fill_uniform, new_stream
 from deahc.experiments.cell import Cell
-from deahc.experiments.own import explained
 from deahc.problems import catalogue
 from deahc.problems.kernel import CompiledFunction
 from deahc.problems.problem import Benchmark, Problem, Sourced
+
+_SETTINGS = ("population", "boundary", "budget", "seed", "curve_points", "stop_error")
 
 
 def _digest(*parts: Any) -> str:
@@ -32,7 +34,7 @@ def _digest(*parts: Any) -> str:
 
 
 @functools.lru_cache(maxsize=512)
-def _problem_fingerprint(problem: Problem) -> str:
+def problem_fingerprint(problem: Problem) -> str:
     low, high = problem.bounds.T
     shares = np.empty((4, problem.dimension))
     fill_uniform(new_stream([0]), shares.ravel())
@@ -42,11 +44,13 @@ def _problem_fingerprint(problem: Problem) -> str:
         scales = (3, 1, 0.3, 0.1, 3e-2, 1e-2, 1e-3, 1e-4, 1e-6, 1e-9, 0)
         points = np.vstack([centre + scale * (points - centre) for scale in scales])
         return _digest(problem.bounds, problem.function.evaluator(len(low), [0])(points))
-    # A user's function is known by its source, and by its values too unless they are noisy.
-    with explained(problem.name):
-        source, values = problem.source if isinstance(problem, Sourced) else "", problem(points)
-        is_repeatable = np.array_equal(values, problem(points), equal_nan=True)
-    return _digest(problem.bounds, source, values if is_repeatable else "")
+    # A user's function is known by its source, and by its values too if they repeat.
+    source = problem.source if isinstance(problem, Sourced) else ""
+    with contextlib.suppress(Exception, SystemExit):  # its trials will fail, and say why
+        values = problem(points)
+        if np.array_equal(values, problem(points), equal_nan=True):
+            return _digest(problem.bounds, source, values)
+    return _digest(problem.bounds, source)
 
 
 @functools.cache
@@ -72,6 +76,9 @@ def _algorithm_fingerprint(algorithm: Algorithm, population: int, boundary: str)
 
 def describe(cell: Cell) -> dict[str, Any]:
     problem = cell.problem
+    algorithm = settings_of(cell.algorithm)
+    if isinstance(cell.algorithm, PlainFunction):
+        algorithm["name"] = cell.algorithm.name
     return {
         "problem": {
             "name": problem.name,
@@ -80,11 +87,23 @@ def describe(cell: Cell) -> dict[str, Any]:
             "box": [problem.bounds[:, 0].min(), problem.bounds[:, 1].max()],
             "optimal_value": problem.optimal_value,
             "accuracy": problem.accuracy,
-            "fingerprint": _problem_fingerprint(problem),
+            "fingerprint": problem_fingerprint(problem),
         },
-        "algorithm": settings_of(cell.algorithm),
+        "algorithm": algorithm,
         "fingerprint": _algorithm_fingerprint(cell.algorithm, cell.population, cell.boundary),
-    } | {field.name: getattr(cell, field.name) for field in dataclasses.fields(cell)[2:]}
+    } | {name: getattr(cell, name) for name in _SETTINGS}
+
+
+def method_in_words(cell: Cell) -> str:
+    """The algorithm's settings, such as "strategy rand1bin, mutation 0.9, ..."."""
+    if isinstance(cell.algorithm, PlainFunction):
+        return "a function of your own"
+    settings = settings_of(cell.algorithm)
+    settings |= settings.pop("local_search", None) or {}
+    del settings["kind"]
+    if settings.get("control", "fixed") != "fixed":  # it chooses these itself
+        del settings["mutation"], settings["recombination"]
+    return ", ".join(f"{name} {value}" for name, value in settings.items() if value is not None)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -99,8 +118,9 @@ def rebuild(description: dict[str, Any], problem: Problem | None = None) -> Cell
     if problem is None:
         about = description["problem"]
         name, _, moved = about["name"].partition(" ")
-        problem = (catalogue.off_centre if moved else catalogue.problem)(name, about["dimension"])
+        make = catalogue.off_centre if moved else catalogue.problem
+        problem = make(name, about["dimension"])
         box = [about["box"]] * problem.dimension
         problem = dataclasses.replace(problem, bounds=box, accuracy=about["accuracy"])
-    settings = {field.name: description[field.name] for field in dataclasses.fields(Cell)[2:]}
+    settings = {name: description[name] for name in _SETTINGS}
     return Cell(problem=problem, algorithm=from_settings(description["algorithm"]), **settings)

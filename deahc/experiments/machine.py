@@ -6,21 +6,37 @@ import platform
 from importlib import metadata
 from pathlib import Path
 
-_PACKAGES = ("deahc", "numpy", "scipy", "numba", "llvmlite")
+from llvmlite import binding
+
+import deahc
+
+_PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "cma", "ioh", "pygmo")
+
+
+def _cpu() -> str:
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()
 
 
 @functools.cache
 def describe_machine() -> dict[str, str]:
-    cpu = platform.processor() or platform.machine()
-    with contextlib.suppress(OSError, StopIteration):
-        lines = Path("/proc/cpuinfo").read_text().splitlines()
-        cpu = next(
-            line.partition(":")[2].strip() for line in lines if line.startswith("model name")
-        )
-    from llvmlite import binding
-
-    return {
-        "cpu": f"{cpu} ({binding.get_host_cpu_name()})",
+    machine = {
+        "cpu": f"{_cpu()} ({binding.get_host_cpu_name()})",
         "system": f"{platform.system()} {platform.machine()}",
         "python": platform.python_version(),
-    } | {package: metadata.version(package) for package in _PACKAGES}
+        "deahc": deahc.__version__,
+    }
+    for package in _PACKAGES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            machine[package] = metadata.version(package)
+    return machine
+
+
+def has_same_arithmetic(made_with: dict[str, str]) -> bool:
+    """Whether that machine has this one's CPU and libraries. deahc must give the same results in
+    each of its versions, so its own does not count."""
+    here = describe_machine()
+    return all(here.get(name) == made_with[name] for name in made_with if name != "deahc")

@@ -1,126 +1,106 @@
-"""Loading a user's problem or algorithm from a reference such as `mymodule:name`."""
+"""A user's problem or algorithm, with a digest of its source.
 
-import contextlib
+The digest sees only plain edits. For the rest, the dispatcher runs a stored trial again.
+"""
+
 import dataclasses
 import hashlib
 import importlib
 import inspect
 import sys
-import sysconfig
-import tempfile
-import traceback
-from collections.abc import Iterator
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import cloudpickle
 
 from deahc.algorithms.engine.plain import PlainFunction
 from deahc.algorithms.engine.run import Algorithm
-from deahc.compiled.cache import PACKAGE
+from deahc.experiments.failures import explain
+from deahc.experiments.imports import afresh, users_modules
 from deahc.problems.problem import Problem, Sourced
 
-_loaded: set[str] = set()  # the user's modules, which are read afresh by each `Own`
+
+def _import(module_name: str, name: str) -> tuple[Any, bytes]:
+    """The thing of that name, and the text of its module and of the user's that it imports."""
+    with afresh():
+        module = importlib.import_module(module_name)
+        modules = users_modules()
+    if module_name not in modules and Path(f"{module_name}.py").exists():
+        raise ImportError(f"Python already has a module {module_name}; rename {module_name}.py")
+    for each in modules.values():  # workers get the code itself, and need no copy of the files
+        cloudpickle.register_pickle_by_value(each)
+    modules[module_name] = module
+    files = [getattr(modules[key], "__file__", None) for key in sorted(modules)]
+    return getattr(module, name), b"".join(Path(file).read_bytes() for file in files if file)
 
 
-@contextlib.contextmanager
-def _fresh_imports() -> Iterator[None]:
-    """Import from the working folder, and never from bytecode, whose dates can miss an edit."""
-    prefix, sys.path[:0] = sys.pycache_prefix, [str(Path.cwd())]
-    importlib.invalidate_caches()
-    with tempfile.TemporaryDirectory() as empty:
-        sys.pycache_prefix = empty
-        try:
-            yield
-        finally:
-            sys.pycache_prefix = prefix
-            del sys.path[0]
+def _text_of(thing: Any) -> bytes:
+    code: Any = thing.function if isinstance(thing, Problem) else thing
+    try:
+        return inspect.getsource(code).encode()
+    except (OSError, TypeError):
+        return b""
 
 
-def _is_the_users(module: ModuleType) -> bool:
-    """Whether a module is a source file outside Python's libraries and this package."""
-    file = Path(getattr(module, "__file__", None) or "").resolve()
-    libraries = (Path(sysconfig.get_path("stdlib")).resolve(), PACKAGE.resolve())
-    is_installed = {"site-packages", "dist-packages"} & set(file.parts)
-    return (
-        file.suffix == ".py" and not is_installed and not any(map(file.is_relative_to, libraries))
-    )
+def sourced(problem: Problem, source: str) -> Sourced:
+    fields = {field.name: vars(problem)[field.name] for field in dataclasses.fields(Problem)}
+    return Sourced(**fields, source=source)
 
 
+@dataclasses.dataclass(frozen=True)
 class Own:
-    """The thing that `module:name` names, with a digest of the user's source behind it."""
+    reference: str  # "module:name"; for a thing from a notebook's cell, the module is __main__
+    thing: Any
+    text: bytes
 
-    def __init__(self, reference: str) -> None:
-        self.reference = reference
-        module_name, _, self.name = reference.partition(":")
-        for name in _loaded:
-            sys.modules.pop(name, None)
-        before = set(sys.modules) - {module_name}
+    @classmethod
+    def of(cls, name: str, thing: Any) -> "Own":
+        return cls(f"__main__:{name}", thing, _text_of(thing))
+
+    @classmethod
+    def load(cls, reference: str) -> "Own":
+        module_name, _, name = reference.partition(":")
         try:
-            with _fresh_imports():
-                module = importlib.import_module(module_name)
-            self._thing: Any = getattr(module, self.name)
+            if module_name == "__main__":
+                return cls.of(name, getattr(sys.modules["__main__"], name))
+            return cls(reference, *_import(module_name, name))
         except Exception as error:
             raise ValueError(f"cannot load {reference!r}: {explain(error)}") from error
-        own = {name for name in set(sys.modules) - before if _is_the_users(sys.modules[name])}
-        _loaded.update(own)
-        digest = hashlib.sha256(reference.encode())
-        for name in sorted(own | {module_name}):
-            file = getattr(sys.modules[name], "__file__", None)
-            digest.update(Path(file).read_bytes() if file else b"")
-        for name in own:  # workers get the code itself, and need no copy of the files
-            cloudpickle.register_pickle_by_value(sys.modules[name])
-        self._source = digest.hexdigest()
+
+    @property
+    def name(self) -> str:
+        return self.reference.partition(":")[2]
+
+    @property
+    def source(self) -> str:
+        return hashlib.sha256(self.reference.encode() + self.text).hexdigest()
 
     def problem(self, dimension: int) -> Problem:
         """The problem at `dimension`, or at its own if it has only one."""
-        problem = self._thing
+        problem = self.thing
         wanted = (
             f"{self.reference} must be a deahc.Problem(name, function, bounds), or a function "
             "that takes a dimension and returns one"
         )
         if callable(problem) and not isinstance(problem, Problem):
             try:
-                problem = problem(dimension)
+                with afresh():
+                    problem = problem(dimension)
             except Exception as error:
                 cause = explain(error)
                 raise ValueError(f"{wanted}, but given {dimension} it raised {cause}") from error
         if not isinstance(problem, Problem):
             raise ValueError(f"{wanted}, but it gave {problem!r}")
-        fields = {field.name: vars(problem)[field.name] for field in dataclasses.fields(Problem)}
-        return Sourced(**fields, source=self._source)
+        return sourced(problem, self.source)
 
     def algorithm(self) -> Algorithm:
-        if isinstance(self._thing, Algorithm):
-            return self._thing
+        if isinstance(self.thing, Algorithm):
+            return self.thing
         try:
-            inspect.signature(self._thing).bind("fun", "bounds", "max_evals", "rng")
+            inspect.signature(self.thing).bind("fun", "bounds", "max_evals", "rng")
         except (TypeError, ValueError) as error:
             raise ValueError(
                 f"{self.reference} must be a deahc.DifferentialEvolution, or a function that "
                 f"takes (fun, bounds, max_evals, rng): {error}"
             ) from None
-        return PlainFunction(search=self._thing, source=self._source)
-
-
-def explain(error: BaseException) -> str:
-    """The error, and below it the part of its traceback that lies outside deahc."""
-    frames = [
-        traceback.FrameSummary(file, line, frame.f_code.co_name)
-        for frame, line in traceback.walk_tb(error.__traceback__)
-        # Code that cloudpickle has sent to a worker no longer knows its own file.
-        for file in [frame.f_globals.get("__file__") or frame.f_code.co_filename]
-        if not Path(file).is_relative_to(PACKAGE) and "importlib" not in file
-    ]
-    lines = [f"{type(error).__name__}: {error}\n", *traceback.format_list(frames)]
-    return "".join(lines).rstrip()
-
-
-@contextlib.contextmanager
-def explained(what: str) -> Iterator[None]:
-    """Put the traceback into the message, which is all that comes back from a worker or kernel."""
-    try:
-        yield
-    except (Exception, SystemExit) as error:
-        raise RuntimeError(f"{what} raised {explain(error)}") from error
+        return PlainFunction(search=self.thing, name=self.reference, source=self.source)

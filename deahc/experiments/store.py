@@ -1,5 +1,6 @@
 """The run store: one .npz file a cell, with a record for each trial. See docs/formats.md."""
 
+import hashlib
 import re
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,13 @@ from deahc import notices
 from deahc.experiments.cell import Cell, Trials
 from deahc.experiments.identity import describe, key_of
 from deahc.experiments.machine import describe_machine
-from deahc.files import DamagedFileError, read_archive, write_archive
+from deahc.files import DamagedFileError, locked, read_archive, write_archive
 
 FORMAT = 1
+
+
+def _digest(trials: Trials) -> str:
+    return hashlib.sha256(trials.tobytes()).hexdigest()[:16]
 
 
 def read_cell(path: Path) -> tuple[dict[str, Any], Trials]:
@@ -20,7 +25,15 @@ def read_cell(path: Path) -> tuple[dict[str, Any], Trials]:
     about, arrays = read_archive(path, "deahc runs", FORMAT)
     if "trials" not in arrays or "cell" not in about:
         raise DamagedFileError(f"{path} is damaged: it holds no trials")
-    return about, arrays["trials"]
+    trials = arrays["trials"]
+    if "digest" in about and about["digest"] != _digest(trials):  # older files have none
+        raise DamagedFileError(f"{path} is damaged: its trials have changed since they were saved")
+    return about, trials
+
+
+def write_cell(path: Path, about: dict[str, Any], trials: Trials, marks: Any) -> None:
+    sealed = about | {"digest": _digest(trials)}
+    write_archive(path, "deahc runs", FORMAT, sealed, {"trials": trials, "marks": marks})
 
 
 def merge(*batches: Trials) -> Trials:
@@ -35,19 +48,20 @@ class Store:
     def __init__(self, folder: Path, fallback: Path | None = None) -> None:
         self.folder = folder
         self._sources = [folder] if fallback is None else [folder, fallback]
+        self._lock = folder.with_name(f".{folder.name}.lock")
         self._named: set[Path] = set()
 
     def _read(self, folder: Path, cell: Cell) -> Trials:
-        key, path = key_of(cell), folder / file_name(cell)
+        path = folder / file_name(cell)
         try:
             about, trials = read_cell(path)
-            if about.get("key") != key or trials.dtype != cell.record:
+            if about.get("key") != key_of(cell) or trials.dtype != cell.record:
                 raise DamagedFileError(f"{path} is damaged: it holds another cell")
         except FileNotFoundError:
             return np.zeros(0, cell.record)
         except DamagedFileError as error:
             if path not in self._named:
-                notices.send(text=f"deahc: {error}; its trials will be recomputed.")
+                notices.send(f"deahc: {error}; its trials will be recomputed.")
             self._named.add(path)
             return np.zeros(0, cell.record)
         return trials
@@ -58,9 +72,18 @@ class Store:
     def save(self, cell: Cell, trials: Trials) -> None:
         """Add trials to the cell's file, keeping any that another run has put there."""
         about = {"key": key_of(cell), "cell": describe(cell), "made_with": describe_machine()}
-        trials = merge(trials, self._read(self.folder, cell))
-        arrays = {"trials": trials, "marks": cell.marks}
-        write_archive(self.folder / file_name(cell), "deahc runs", FORMAT, about, arrays)
+        with locked(self._lock):
+            trials = merge(trials, self._read(self.folder, cell))
+            write_cell(self.folder / file_name(cell), about, trials, cell.marks)
+
+    def set_aside(self, cell: Cell) -> None:
+        """Move the trials of code that has since changed to where nothing reads them."""
+        path = self.folder / file_name(cell)
+        with locked(self._lock):
+            if len(trials := self._read(self.folder, cell)):
+                aside = self.folder / "outdated" / f"{path.stem}_{_digest(trials)}.npz"
+                aside.parent.mkdir(exist_ok=True)
+                path.replace(aside)
 
 
 def file_name(cell: Cell) -> str:

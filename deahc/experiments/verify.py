@@ -1,7 +1,7 @@
 """Recomputing stored trials from their seeds, and comparing every bit."""
 
+import collections
 import dataclasses
-import functools
 import threading
 import zlib
 from collections.abc import Callable
@@ -11,16 +11,20 @@ from typing import Any
 
 from deahc import notices
 from deahc.algorithms.engine.plain import PlainFunction
-from deahc.experiments.cell import run_trials
+from deahc.experiments.cell import Cell, run_trials
 from deahc.experiments.identity import rebuild
-from deahc.experiments.machine import describe_machine
+from deahc.experiments.machine import has_same_arithmetic
 from deahc.experiments.store import read_cell
 from deahc.files import DamagedFileError
 from deahc.problems.problem import Problem
 
-_SLOW_SECONDS = 0.5  # a sample takes few trials of the cells that cost more than this
-_FEW = 40
+_SLOW_SECONDS = 0.5
+_SLOW_CELLS = 2  # of each kind of algorithm, in a sample
 OtherProblems = Callable[[dict[str, Any]], Problem | None]
+
+
+class _SkippedError(Exception):
+    pass
 
 
 @dataclasses.dataclass
@@ -28,60 +32,66 @@ class Verification:
     cells: int = 0
     trials: int = 0
     failures: list[str] = dataclasses.field(default_factory=list)
-    skipped: list[str] = dataclasses.field(default_factory=list)
+    skipped: list[str] = dataclasses.field(default_factory=list)  # a reason for each cell
 
 
-def _check(path: Path, everything: bool, others: OtherProblems, cancel: threading.Event) -> Any:
-    """The number of trials that matched, or why none could; a mismatch raises."""
-    about, stored = read_cell(path)
-    description = about["cell"]
-    problem = None if description["problem"]["built_in"] else others(description["problem"])
-    if problem is None and not description["problem"]["built_in"]:
-        return "its function is not part of deahc"
-    if description["algorithm"]["kind"] == PlainFunction.__name__:
-        return "its algorithm is a user's function"
-    cell, lot = rebuild(description, problem), zlib.crc32(path.name.encode())
-    if not everything:
-        if not cell.is_compiled and cell.cost > _SLOW_SECONDS and lot % _FEW:
-            return 0
-        stored = stored[[lot % len(stored)]]
-    again = run_trials(cell, stored["trial"].tolist(), cancel)
-    wrong = [a["trial"] for a, b in zip(stored, again, strict=False) if a.tobytes() != b.tobytes()]
-    if wrong and not cell.is_compiled and about["made_with"] != describe_machine():
-        return "it rests on other libraries' arithmetic, and was made on another machine"
-    if wrong:
-        raise DamagedFileError(f"{path}: trial {wrong[0]} does not come out as stored")
-    return len(stored)
+class _Verifier:
+    def __init__(self, everything: bool, others: OtherProblems) -> None:
+        self.cancel = threading.Event()
+        self._everything = everything
+        self._others = others
+        self._slow: collections.Counter[type] = collections.Counter()
+
+    def _cell(self, description: dict[str, Any]) -> Cell:
+        if description["algorithm"]["kind"] == PlainFunction.__name__:
+            raise _SkippedError("the algorithm is a user's function")
+        if description["problem"]["built_in"]:
+            return rebuild(description)
+        if problem := self._others(description["problem"]):
+            return rebuild(description, problem)
+        raise _SkippedError("the function is not part of deahc")
+
+    def check(self, path: Path) -> int:
+        """The number of trials that matched. A mismatch raises."""
+        about, stored = read_cell(path)
+        cell = self._cell(about["cell"])
+        if not self._everything:
+            if not cell.is_compiled and cell.cost > _SLOW_SECONDS:
+                self._slow[type(cell.algorithm)] += 1
+                if self._slow[type(cell.algorithm)] > _SLOW_CELLS:
+                    raise _SkippedError("they are slow, and --all was not given")
+            stored = stored[[zlib.crc32(path.name.encode()) % len(stored)]]
+        again = run_trials(cell, stored["trial"].tolist(), self.cancel)
+        for old, new in zip(stored, again, strict=False):
+            if old.tobytes() == new.tobytes():
+                continue
+            if cell.is_compiled or has_same_arithmetic(about["made_with"]):
+                raise DamagedFileError(f"{path}: trial {old['trial']} does not come out as stored")
+            raise _SkippedError("they differ, but rest on another machine's arithmetic")
+        return len(stored)
 
 
 def verify(
     paths: list[Path], *, everything: bool, workers: int, others: OtherProblems = lambda _: None
 ) -> Verification:
     """Check all trials of these files, or one of each. `others` finds problems not built in."""
-    result, cancel = Verification(), threading.Event()
-    check = functools.partial(_check, everything=everything, others=others, cancel=cancel)
-    notices.send(begin="verify", total=len(paths))
+    result = Verification()
+    verifier = _Verifier(everything, others)
     pool = ThreadPoolExecutor(workers)
     try:
-        for path, future in [(path, pool.submit(check, path)) for path in paths]:
-            try:
-                outcome = future.result()
-            except (ValueError, KeyError, TypeError) as error:
-                named = str(path) in str(error)
-                result.failures.append(str(error) if named else f"{path}: {error!r}")
-            except ImportError as error:
-                result.skipped.append(f"{path}: {error}")
-            else:
-                if isinstance(outcome, str):
-                    result.skipped.append(f"{path}: {outcome}")
-                else:
-                    result.cells, result.trials = (
-                        result.cells + bool(outcome),
-                        result.trials + outcome,
-                    )
-            notices.send(done=1)
+        futures = {path: pool.submit(verifier.check, path) for path in paths}
+        with notices.progress("verify", len(paths)) as advance:
+            for path, future in futures.items():
+                try:
+                    result.trials += future.result()
+                    result.cells += 1
+                except (_SkippedError, ImportError) as reason:
+                    result.skipped.append(str(reason))
+                except (ValueError, KeyError, TypeError) as error:
+                    is_named = str(path) in str(error)
+                    result.failures.append(str(error) if is_named else f"{path}: {error!r}")
+                advance(1)
     finally:
-        cancel.set()
+        verifier.cancel.set()
         pool.shutdown(cancel_futures=True)
-        notices.send(end=True)
     return result

@@ -1,64 +1,93 @@
 """Running the notebooks through papermill, in this interpreter's environment."""
 
-import contextlib
-import dataclasses
 import json
 import logging
 import os
+import re
 import signal
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from concurrent.futures import Future, wait
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from urllib.parse import quote
 
 import nbformat
 import papermill
+from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
-from deahc import locations, notices
+from deahc import checks, locations
+from deahc.experiments import cluster
 from deahc.files import write_atomically
-from deahc.notebook import outputs
-from deahc.notebook.index import notebooks
-from deahc.report import score
+from deahc.notebook import outputs, parameters
+from deahc.notebook.index import defaults_of, notebooks
+from deahc.notebook.settings import Settings
+from deahc.report import provenance, score
 
 _KERNEL = "deahc-reproduce"
 _LONGEST_SOCKET = 90  # bytes in the path of a Unix socket's folder
+_SAVING_SECONDS = 0.7
 
 
-@contextlib.contextmanager
-def _environment(**variables: str) -> Iterator[None]:
-    before = os.environ.copy()
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        os.environ.clear()
-        os.environ.update(before)
+def share_out(names: list[str], given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """The parameters that each of these notebooks takes, once all are known to be workable."""
+    defaults = {name: defaults_of(notebooks()[name]) for name in names}
+    valid = list(dict.fromkeys(key for some in defaults.values() for key in some))
+    values = parameters.convert({checks.one_of("parameter", k, valid): v for k, v in given.items()})
+    shares = {}
+    for name in names:
+        shares[name] = {key: value for key, value in values.items() if key in defaults[name]}
+        Settings(name, defaults[name] | shares[name])
+    cluster.check(values.get("scheduler"))
+    return shares
 
 
-def _write_kernel(folder: Path) -> None:
-    """A user's own `python3` kernel may belong to another environment."""
+def _kernel_manager(scratch: Path, stage: Path) -> AsyncKernelManager:
+    """A kernel of this interpreter, since a user's `python3` may belong to another environment."""
     argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-    spec: dict[str, Any] = {
-        "argv": [*argv, "--log-level=ERROR"],
+    spec = {
+        "argv": [*argv, "--log-level=ERROR", "--HistoryManager.hist_file=:memory:"],
         "display_name": _KERNEL,
         "language": "python",
+        "env": {
+            outputs.STAGE: str(stage).replace("$", "$$"),  # Jupyter takes it for a template
+            "PYDEVD_DISABLE_FILE_VALIDATION": "1",  # or ipykernel 6 warns about its debugger
+        },
     }
-    spec["env"] = {"PYDEVD_DISABLE_FILE_VALIDATION": "1"}  # or ipykernel 6 warns about its debugger
-    write_atomically(folder / "kernels" / _KERNEL / "kernel.json", json.dumps(spec))
+    write_atomically(scratch / _KERNEL / "kernel.json", json.dumps(spec))
+    specs = KernelSpecManager(kernel_dirs=[str(scratch)])
+    manager = AsyncKernelManager(kernel_name=_KERNEL, kernel_spec_manager=specs)
+    manager.connection_file = str(scratch / "connection.json")
+    if os.name == "posix" and len(bytes(scratch)) <= _LONGEST_SOCKET:
+        manager.transport = "ipc"  # no ports, so runs that start together cannot clash
+        manager.ip = str(scratch / "k")
+    return manager
 
 
-def _tidy(notebook: Any, keep_injected: bool) -> str:
+def _relink(markdown: str, source: Path, target: Path) -> str:
+    """Make links that led from the source's folder lead to the same files from the target's."""
+
+    def relinked(link: re.Match[str]) -> str:
+        path = (source.parent / link[0]).resolve()
+        if path.anchor != target.anchor:  # another drive
+            return path.as_uri()
+        return quote(Path(os.path.relpath(path, target.parent)).as_posix())
+
+    return re.sub(r"(?<=\]\()[\w./-]+\.(ipynb|md)", relinked, markdown)
+
+
+def _tidy(notebook: Any, source: Path, out: Path, name: Path) -> str:
     """The notebook without papermill's times and paths."""
-    cells = notebook.cells
-    is_kept = [
-        keep_injected or "injected-parameters" not in c.metadata.get("tags", []) for c in cells
-    ]
-    notebook.cells = [cell for cell, kept in zip(cells, is_kept, strict=True) if kept]
+    if locations.is_checkout(out):
+        cells = notebook.cells
+        notebook.cells = [cell for cell in cells if "injected-parameters" not in cell.metadata.tags]
     for cell in notebook.cells:
-        cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
+        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.tags else {}
+        if cell.cell_type == "markdown" and not locations.is_checkout(out):
+            cell.source = _relink(cell.source, source, out / name)
     for count, cell in enumerate((c for c in notebook.cells if c.cell_type == "code"), 1):
         for counted in (cell, *(output for output in cell.outputs if "execution_count" in output)):
             counted["execution_count"] = count
@@ -67,90 +96,61 @@ def _tidy(notebook: Any, keep_injected: bool) -> str:
     return str(nbformat.writes(nbformat.from_dict(notebook))) + "\n"
 
 
-class _Execution(threading.Thread):
-    """papermill works in this thread, so that the main one can show progress and take Ctrl-C."""
+def _run(source: Path, given: Mapping[str, Any], manager: AsyncKernelManager) -> Any:
+    """The executed notebook. papermill works in another thread, so that this one takes Ctrl-C."""
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    notebook = nbformat.read(source, as_version=4)  # braces in a path would be taken for a template
+    options = {"progress_bar": False, "request_save_on_cell_execute": False, "km": manager}
+    outcome: Future[Any] = Future()
 
-    def __init__(self, source: Path, given: Mapping[str, Any], scratch: Path) -> None:
-        super().__init__(daemon=True)
-        # papermill would take the braces in a path for a template.
-        self._arguments = (nbformat.read(source, as_version=4), None, dict(given))
-        self._manager = AsyncKernelManager(kernel_name=_KERNEL)
-        self._manager.connection_file = str(scratch / "kernel.json")
-        if os.name == "posix" and len(bytes(scratch)) <= _LONGEST_SOCKET:
-            # No ports, so runs that start together cannot clash.
-            self._manager.transport, self._manager.ip = "ipc", str(scratch / "k")
-        self.outcome: Any = None
-
-    def run(self) -> None:
+    def work() -> None:
         try:
-            self.outcome = papermill.execute_notebook(
-                *self._arguments,
-                kernel_name=_KERNEL,
-                progress_bar=False,
-                request_save_on_cell_execute=False,
-                km=self._manager,
+            done = papermill.execute_notebook(
+                notebook, None, dict(given), kernel_name=_KERNEL, **options
             )
+            outcome.set_result(done)
         except BaseException as error:
-            self.outcome = error
+            outcome.set_exception(error)
 
-    def end_kernel(self, patience: float) -> None:
-        """Interrupt it, so that it saves what has finished, and then kill it."""
-        kernel = getattr(self._manager.provisioner, "process", None)
-        if kernel is None:
-            return
-        try:
-            if self.is_alive() and os.name == "posix":
-                kernel.send_signal(signal.SIGINT)
-                self.join(patience)
-        finally:
-            kernel.kill()
-            kernel.wait()
+    threading.Thread(target=work, daemon=True).start()
+    try:
+        while not outcome.done():
+            wait([outcome], timeout=0.1)
+        return outcome.result()
+    finally:
+        if kernel := getattr(manager.provisioner, "process", None):
+            try:
+                if not outcome.done() and os.name == "posix":
+                    kernel.send_signal(signal.SIGINT)  # so that it saves what has finished
+                    wait([outcome], timeout=_SAVING_SECONDS)
+            finally:
+                kernel.kill()
+                kernel.wait()
 
 
-@dataclasses.dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     """What one run of a notebook found, whatever other runs have since put in the folder."""
 
     tables: list[Any]
     claims: Any
-    computed: int
-    reused: int
+    record: dict[str, Any]
 
 
 def execute(name: str, given: Mapping[str, Any], out: Path) -> Outcome:
     """Run one notebook. If it ends well, put it and its files into `out`."""
-    source, display = notebooks()[name], notices.Display()
-    logging.getLogger("papermill").setLevel(logging.CRITICAL)
-    with tempfile.TemporaryDirectory() as folder:
-        scratch, stage = Path(folder), Path(folder, "out")
-        _write_kernel(scratch)
-        with (
-            (scratch / "notices").open("w+b") as inbox,
-            _environment(
-                JUPYTER_PATH=folder, DEAHC_NOTICES=inbox.name, **{outputs.STAGE: str(stage)}
-            ),
-        ):
-            execution, unread, is_running = _Execution(source, given, scratch), b"", True
-            execution.start()
-            try:
-                while is_running:
-                    execution.join(0.1)
-                    is_running = execution.is_alive()
-                    *lines, unread = (unread + inbox.read()).split(b"\n")
-                    for line in lines:
-                        display.show(json.loads(line))
-            finally:
-                display.close()
-                execution.end_kernel(patience=0.7)
-        if isinstance(execution.outcome, papermill.PapermillExecutionError):
-            cause = f"{execution.outcome.ename}: {execution.outcome.evalue}"
-            raise RuntimeError(f"{name} stopped. {cause.removeprefix('RuntimeError: ')}")
-        if isinstance(execution.outcome, BaseException):
-            raise RuntimeError(f"{name} stopped. {execution.outcome!r}")
-        target = stage / "notebooks" / source.relative_to(locations.shipped("notebooks"))
-        write_atomically(target, _tidy(execution.outcome, not locations.is_checkout(out)))
-        files = outputs.files_in(stage)
-        outputs.publish(out, name, files, report=True)
-        record = json.loads(files[f"{outputs.PROVENANCE}/{name}.json"])
-        tables, claims = score.read_tables(stage), score.read_claims(stage)
-        return Outcome(tables, claims, record["computed"], record["reused"])
+    source = notebooks()[name]
+    with tempfile.TemporaryDirectory() as scratch:
+        stage = Path(scratch, "out")
+        try:
+            notebook = _run(source, given, _kernel_manager(Path(scratch), stage))
+        except papermill.PapermillExecutionError as error:
+            cause = f"{error.ename}: {error.evalue}".removeprefix("RuntimeError: ")
+            raise RuntimeError(f"{name} stopped. {cause}") from None
+        except Exception as error:
+            raise RuntimeError(f"{name} stopped. {error!r}") from None
+        path = "notebooks" / source.relative_to(locations.shipped("notebooks"))
+        write_atomically(stage / path, _tidy(notebook, source, out, path))
+        outputs.publish(out, name, outputs.files_in(stage), report=True)
+        return Outcome(
+            score.read_tables(stage), score.read_claims(stage), provenance.read(stage)[name]
+        )

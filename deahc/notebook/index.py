@@ -1,15 +1,48 @@
-"""Which notebooks there are, and which parameters each takes."""
+"""Which notebooks there are, which parameters each takes, and which extra packages it needs."""
 
 import ast
 import json
-from collections.abc import Mapping
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from deahc import checks, locations
-from deahc.experiments import cluster
-from deahc.notebook import parameters
-from deahc.notebook.settings import Settings
+from deahc.problems.catalogue import SUITE
+
+# The parameters as committed. A notebook's own cell cannot serve, as a user may have edited it.
+_USUAL = {
+    "trials": None,
+    "functions": SUITE,
+    "bbob_functions": "all",
+    "algorithms": "DE, DEahcSPX",
+    "dimension": 30,
+    "dimensions": "10, 50, 100, 200",
+    "population": 30,
+    "populations": "50, 100, 200, 300",
+    "n_p": "4, 5, 6, 8, 10, 12, 15",
+    "F": 0.9,
+    "Cr": 0.9,
+    "reading": None,
+    "boundary": "paper",
+    "budget_scale": 1,
+    "seed": 2008,
+}
+_OWN: dict[str, dict[str, Any]] = {
+    "V-C": {"trials": 50},
+    "V-D": {"trials": 50},
+    "V-E": {"trials": 50},
+    "V-F": {"trials": 50, "algorithms": "DEahcSPX, DEfirSPX, DExhcSPX"},
+    "V-G": {"functions": "all", "algorithms": "DEahcSPX, MGG+UNDX, G3+PCX, MGG+SPX, G3+SPX"},
+    "V-H": {"algorithms": "DESP, DESPahcSPX"},
+    "bbob": {"trials": 10, "dimensions": "5, 10, 20"},
+    "benchmark": {"trials": 9, "functions": "ros ras ack grw sch"},
+    "readings": {"functions": "all", "seed": 2026},
+    "rivals": {"functions": "all"},
+    "tutorial": {"seed": 1},
+    "variants": {"trials": 25},
+}
+PEERS = {"today": ["cma"], "bbob": ["ioh", "cma", "pygmo"], "benchmark": ["pygmo", "pymoo"]}
+_MERGED = {"ablation": "why"}  # a name that still runs, and the notebook that took it in
 
 
 def notebooks() -> dict[str, Path]:
@@ -17,6 +50,11 @@ def notebooks() -> dict[str, Path]:
     folder = locations.shipped("notebooks")
     paths = [*sorted(folder.glob("*.ipynb")), *sorted(folder.glob("beyond/*.ipynb"))]
     return {path.stem.partition("_")[0]: path for path in paths}
+
+
+def named(typed: str) -> str:
+    name = checks.one_of("section", typed, [*notebooks(), *_MERGED])
+    return _MERGED.get(name, name)
 
 
 def defaults_of(path: Path) -> dict[str, Any]:
@@ -27,13 +65,13 @@ def defaults_of(path: Path) -> dict[str, Any]:
     return {line.targets[0].id: ast.literal_eval(line.value) for line in lines}
 
 
-def share_out(names: list[str], given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """The parameters that each of these notebooks takes, once all are known to be workable."""
-    defaults = {name: defaults_of(notebooks()[name]) for name in names}
-    valid = list(dict.fromkeys(key for some in defaults.values() for key in some))
-    values = parameters.convert({checks.one_of("parameter", k, valid): v for k, v in given.items()})
-    shares = {n: {k: v for k, v in values.items() if k in defaults[n]} for n in names}
-    for name, share in shares.items():
-        Settings(name, defaults[name] | share)
-    cluster.check(values.get("scheduler"))
-    return shares
+def defaults(notebook: str) -> dict[str, Any]:
+    return _USUAL | _OWN.get(notebook, {})
+
+
+def check_peers(notebook: str) -> None:
+    if missing := [name for name in PEERS.get(notebook, []) if not find_spec(name)]:
+        advice = 'pip install ".[peers]" in a clone'
+        if "pygmo" in missing:
+            advice += "; off Linux, pygmo comes from conda"
+        raise ImportError(f"{notebook} needs {', '.join(missing)}: {advice}")

@@ -2,14 +2,14 @@
 
 import ast
 import contextlib
-import sys
+from collections.abc import Mapping
 from typing import Any
 
+from deahc import checks
+from deahc.notebook.parameters import is_own_thing
+from deahc.notices import shell
+
 _answer: list[Any] = []
-
-
-def _shell() -> Any:
-    return sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
 
 
 def _assigned(cell: str) -> list[str]:
@@ -19,19 +19,27 @@ def _assigned(cell: str) -> list[str]:
     return []
 
 
-def names_set(*, typed: bool) -> set[str]:
-    """What papermill has injected, which may be any name; and what the parameters cell sets."""
-    cells = _shell().user_ns.get("In", []) if _shell() else []
+def refuse_misspelt(known: Mapping[str, Any], variables: Mapping[str, Any] | None) -> None:
+    """papermill injects any name that it is given, and a user may type any into the parameters
+    cell. `variables` are the notebook's, if it takes its parameters from that cell."""
+    cells = shell().user_ns.get("In", []) if shell() else []
     injected = [cell for cell in cells if cell.startswith("# Parameters\n")]
-    edited = [
-        cell for cell in cells if cell not in injected and {"seed", "out"} <= set(_assigned(cell))
-    ]
-    return {name for cell in injected + edited[-1:] * typed for name in _assigned(cell)}
+    for cell in injected:
+        for name in set(_assigned(cell)) - set(known):
+            raise checks.unknown("parameter", name, known)
+    typed = [c for c in cells if c not in injected and {"seed", "out"} <= set(_assigned(c))]
+    if variables is not None and typed:
+        for name in set(_assigned(typed[-1])) - set(known):
+            if not name.startswith("_") and not is_own_thing(variables.get(name)):
+                hint = "If it is a variable of yours, move it to another cell or name it _"
+                raise ValueError(f"{checks.unknown('parameter', name, known)}. {hint}{name}")
 
 
 def show(thing: Any) -> None:
-    if _shell():
-        sys.modules["IPython"].display.display(thing)
+    if shell():
+        from IPython.display import display
+
+        display(thing)
 
 
 def answer_here() -> None:

@@ -1,42 +1,46 @@
 """Putting a notebook's files into the output folder, so that they all come from one run."""
 
-import contextlib
 import functools
 import json
 import os
 import shutil
-import sys
-import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 from deahc import locations
-from deahc.files import patiently, write_atomically
+from deahc.files import locked, patiently, write_atomically
 from deahc.report.page import write_report
+from deahc.report.provenance import FOLDER as PROVENANCE
 
-PROVENANCE = "data/provenance"
 STAGE = "DEAHC_STAGE"  # names the folder where a kernel leaves its files for `deahc reproduce`
 
 
-@contextlib.contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """The system frees the lock when its holder ends, however that happens."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("a") as file:
-        if sys.platform == "win32":
-            import msvcrt
+class Files:
+    """A notebook's files, which wait here until it has finished. Those of the first release's
+    notebooks are `eager`, and are also written as they come."""
 
-            while True:
-                with contextlib.suppress(PermissionError):
-                    msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-                    break
-                time.sleep(0.1)
+    def __init__(self, out: Path, notebook: str, *, eager: bool) -> None:
+        self._out = out
+        self._notebook = notebook
+        self._stage = os.environ.get(STAGE)
+        self._is_eager = eager and not self._stage
+        self._contents: dict[str, bytes] = {}
+
+    def add(self, path: str, content: str | bytes) -> None:
+        self._contents[path] = content.encode() if isinstance(content, str) else content
+        if self._is_eager:
+            write_atomically(self._out / path, content)
+
+    def deliver(self) -> None:
+        if self._stage:
+            _write_all(Path(self._stage), self._contents)
         else:
-            import fcntl
+            publish(self._out, self._notebook, self._contents, report=False)
 
-            with contextlib.suppress(OSError):  # some network disks have no locks
-                fcntl.flock(file, fcntl.LOCK_EX)
-        yield
+
+def _write_all(folder: Path, files: Mapping[str, bytes]) -> None:
+    for name, content in files.items():
+        write_atomically(folder / name, content)
 
 
 def files_in(folder: Path) -> dict[str, bytes]:
@@ -47,7 +51,8 @@ def files_in(folder: Path) -> dict[str, bytes]:
 def _move_in(out: Path, notebook: str) -> None:
     """Delete what only the notebook's last run wrote, and move its waiting files into place.
     If this is cut short, doing it again finishes it."""
-    waiting, listed = out / PROVENANCE / f"{notebook}.waiting", f"{PROVENANCE}/{notebook}.files"
+    waiting = out / PROVENANCE / f"{notebook}.waiting"
+    listed = f"{PROVENANCE}/{notebook}.files"
     if (waiting / listed).exists() and (out / listed).exists():
         new, old = (json.loads((folder / listed).read_bytes()) for folder in (waiting, out))
         for path in (out / name for name in set(old) - set(new)):
@@ -66,12 +71,11 @@ def publish(out: Path, notebook: str, files: Mapping[str, bytes], *, report: boo
     date. The files are first written aside, so that a full disk leaves the old ones whole."""
     listed = {f"{PROVENANCE}/{notebook}.files": json.dumps(list(files)).encode()}
     draft = out / PROVENANCE / f"{notebook}.draft"
-    with _locked(out / PROVENANCE / ".lock"):
+    with locked(out / PROVENANCE / ".lock"):
         for unfinished in (out / PROVENANCE).glob("*.waiting"):  # after a kill
             _move_in(out, unfinished.stem)
         shutil.rmtree(draft, ignore_errors=True)
-        for name, content in {**files, **listed}.items():
-            write_atomically(draft / name, content)
+        _write_all(draft, {**files, **listed})
         report |= (out / "report.html").exists()
         try:
             draft.rename(draft.with_suffix(".waiting"))

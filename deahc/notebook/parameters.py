@@ -2,7 +2,6 @@
 
 import codecs
 import contextlib
-import functools
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -13,6 +12,7 @@ import yaml
 
 from deahc import checks
 from deahc.algorithms.engine.boundary import RULES
+from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.methods import METHODS
 from deahc.notebook.reading import READINGS
 from deahc.problems.catalogue import NAMES
@@ -68,8 +68,15 @@ def _optional(convert: Converter) -> Converter:
     return convert_if_given
 
 
+def is_own_thing(value: Any) -> bool:
+    """Whether this is a function, a `Problem` or a composed algorithm, and not the name of one."""
+    return callable(value) or isinstance(value, Algorithm)
+
+
 def _named_or_own(what: str, valid: Iterable[str]) -> Converter:
-    def convert_name(_: str, value: Any) -> str:
+    def convert_name(_: str, value: Any) -> Any:
+        if is_own_thing(value):
+            return value
         if re.fullmatch(r"[\w.]+:\w+", str(value)):
             return re.sub(r"\.py:", ":", value)
         try:
@@ -136,8 +143,11 @@ PLUMBING = ("workers", "scheduler", "out")  # these do not change a result
 
 
 def convert(given: Mapping[str, Any]) -> dict[str, Any]:
-    names = [checks.one_of("parameter", name, _CONVERTERS) for name in given]
-    return {n: _CONVERTERS[n](n, value) for n, value in zip(names, given.values(), strict=True)}
+    values = {}
+    for typed, value in given.items():
+        name = checks.one_of("parameter", typed, _CONVERTERS)
+        values[name] = _CONVERTERS[name](name, value)
+    return values
 
 
 def _decode(path: Path) -> str:
@@ -158,14 +168,14 @@ def _decode(path: Path) -> str:
 
 def _plain(node: Any) -> Any:
     """A YAML value as the text that was typed, so that `010` and `no` stay what they are."""
-    return (
-        [_plain(item) for item in node.value] if isinstance(node, yaml.SequenceNode) else node.value
-    )
+    if isinstance(node, yaml.SequenceNode):
+        return [_plain(item) for item in node.value]
+    return node.value
 
 
 def read_file(path: Path) -> dict[str, Any]:
     """The `name: value` pairs of a YAML or JSON file."""
-    text = functools.reduce(lambda t, space: t.replace(space, " "), "\t\xa0", _decode(path))
+    text = re.sub("[\t\xa0]", " ", _decode(path))
     try:
         root = yaml.compose(text.rstrip("\x1a"), yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
@@ -178,7 +188,8 @@ def read_file(path: Path) -> dict[str, Any]:
         raise ValueError(f"{path} must hold lines of the form `name: value`")
     found: dict[str, Any] = {}
     for key, value in root.value:
-        name, line = str(key.value), key.start_mark.line + 1
+        name = str(key.value)
+        line = key.start_mark.line + 1
         if name.lower() in map(str.lower, found):
             raise ValueError(f"{path}, line {line}: {name} is given twice")
         if isinstance(value, yaml.MappingNode):

@@ -14,6 +14,11 @@ from deahc.problems.problem import Benchmark, Problem
 
 READINGS = ("inferred", "printed")
 ALWAYS_REFLECTED = ("sch", "sal", "wht", "pn1", "pn2")
+_STAND_IN_MEMBERS = 5000  # for MGG+SPX. The paper says 300, with which no form fits its column.
+
+
+def other_than(reading: str) -> str:
+    return "printed" if reading == "inferred" else "inferred"
 
 
 def inferred(
@@ -29,7 +34,8 @@ def inferred(
         if algorithm == METHODS["MGG+UNDX"]:
             algorithm = replace(ono, crossover="UNDX-m", children=16)
         elif algorithm == METHODS["MGG+SPX"]:
-            algorithm, population = replace(ono, ranked=True), population or 5000
+            algorithm = replace(ono, ranked=True)
+            population = population or _STAND_IN_MEMBERS
         if algorithm.crossover == "SPX":
             algorithm = replace(algorithm, exponent="uniform")
     return problem, algorithm, population

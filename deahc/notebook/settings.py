@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from deahc import checks, locations
 from deahc.algorithms.de import DifferentialEvolution
@@ -14,39 +14,58 @@ from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.search import checked_population
 from deahc.algorithms.methods import METHODS
 from deahc.experiments.cell import Cell
-from deahc.experiments.own import Own
-from deahc.notebook import parameters
-from deahc.notebook.defaults import check_peers, defaults
+from deahc.experiments.own import Own, sourced
+from deahc.notebook import index, parameters
 from deahc.notebook.reading import inferred, inferred_boundary
 from deahc.problems import catalogue
 from deahc.problems.problem import Benchmark, Problem, is_bounded
 from deahc.report.published import SECTIONS
 
 _FIELDS = {"F": "mutation", "Cr": "recombination"}
-_PAPERS_DE = DifferentialEvolution()
+
+
+class Stated(NamedTuple):
+    """A cell as a notebook states it, before the reading and the parameters change it."""
+
+    problem: Problem
+    algorithm: Algorithm
+    population: int | None
+    boundary: str
+    budget: int | None
 
 
 def _spelt(value: Any) -> str:
     if isinstance(value, list):
         return " ".join(map(_spelt, value))
-    return f"{value:.15g}" if isinstance(value, float) else str(value)
+    return f"{value:.15g}" if isinstance(value, float) else str(value).removeprefix("__main__:")
+
+
+def _is_placed_by_its_table(name: str) -> bool:
+    """Tables X and XI have functions of one fixed dimension."""
+    return len(catalogue.dimensions_of(name) or ()) == 1
 
 
 class Settings:
-    """Everything that can be refused is refused here, before any work."""
+    """Everything that can be refused is refused here, before any work. `variables` are the
+    notebook's, from which a user's things get their names."""
 
-    def __init__(self, notebook: str, given: Mapping[str, Any]) -> None:
-        check_peers(notebook)
+    def __init__(
+        self, notebook: str, given: Mapping[str, Any], variables: Mapping[str, Any] | None = None
+    ) -> None:
+        index.check_peers(notebook)
+        self.notebook = notebook
         self.values = values = parameters.convert(given)
-        usual = parameters.convert(defaults(notebook))
+        self.own: dict[str, Own] = {}
+        for kind in values.keys() & {"functions", "algorithms"}:
+            values[kind] = [self._reference(thing, variables or {}) for thing in values[kind]]
+        self.usual = usual = parameters.convert(index.defaults(notebook))
         self.changed = {k: v for k, v in values.items() if v != usual.get(k, v) and k != "reading"}
         self.described = ", ".join(f"{k} = {_spelt(v)}" for k, v in self.changed.items())
 
         methods = values.get("algorithms", [])
-        self.functions: list[str] = values.get("functions", [])
-        self._own = {name: Own(name) for name in self.functions + methods if ":" in name}
         self.algorithms = dict(self._labelled(name, methods) for name in methods)
-        self._own_algorithms = [self.algorithms[k] for k in self.algorithms if k not in METHODS]
+        self.own_labels = [label for label in self.algorithms if label not in METHODS]
+        self.functions: list[str] = values.get("functions", [])
         self.left_out = self._leave_out_undefined()
         self._check_sizes()
 
@@ -55,28 +74,30 @@ class Settings:
         self.reading: str = values.get("reading") or ("inferred" if is_papers else "printed")
         swept = {name: values[name] for name in _FIELDS if isinstance(values.get(name), list)}
         self.sweep = [dict(zip(swept, v, strict=True)) for v in itertools.product(*swept.values())]
+        self._choose_folders()
 
-        clone = locations.checkout()
-        chosen = values.get("out")
-        self.out = Path(chosen).expanduser() if chosen else (clone or Path()) / "results"
-        self.out = self.out.resolve()
-        self.committed_runs = clone / "data" / "runs" if clone and not chosen else None
-        others = list(self.changed)
-        if self.reading == "printed" and (notebook in SECTIONS or "reading" in values):
-            others.append("reading")
-        if locations.is_checkout(self.out) and others:
-            raise ValueError(
-                f"a run with other parameters ({', '.join(others)}) would overwrite the "
-                "committed results; choose another output folder"
-            )
+    def _reference(self, thing: Any, variables: Mapping[str, Any]) -> str:
+        """The name of a built-in thing, or else the reference under which `own` now holds it."""
+        if isinstance(thing, str):
+            if ":" in thing:
+                self.own[thing] = Own.load(thing)
+            return thing
+        names = [k for k, v in variables.items() if v is thing and not k.startswith("_")]
+        usual = getattr(thing, "name", None) or getattr(thing, "__name__", type(thing).__name__)
+        name = names[0] if names else usual
+        if f"__main__:{name}" in self.own:
+            name += f" {len(self.own) + 1}"
+        own = Own.of(name, thing)
+        self.own[own.reference] = own
+        return own.reference
 
     def _labelled(self, name: str, all_names: list[str]) -> tuple[str, Algorithm]:
         """A user's algorithm goes by its own name, without the module's if that is clear."""
         if name in METHODS:
             return name, METHODS[name]
-        short = self._own[name].name
-        is_clear = [*METHODS, *(n.partition(":")[2] for n in all_names)].count(short) == 1
-        return short if is_clear else name, self._own[name].algorithm()
+        own = self.own[name]
+        short_names = [*METHODS, *(each.partition(":")[2] for each in all_names)]
+        return own.name if short_names.count(own.name) == 1 else name, own.algorithm()
 
     def _leave_out_undefined(self) -> list[str]:
         """Drop the functions that lack the one dimension, unless they were asked for by name."""
@@ -84,7 +105,8 @@ class Settings:
         if not is_default or "dimension" not in self.values:
             return []
         defined = self.functions_at(self.values["dimension"])
-        left_out = [name for name in self.functions if name not in defined and self._fits(name)]
+        undefined = [name for name in self.functions if name not in defined]
+        left_out = [name for name in undefined if not _is_placed_by_its_table(name)]
         self.functions = [name for name in self.functions if name not in left_out]
         return left_out
 
@@ -92,8 +114,7 @@ class Settings:
         values = self.values
         for dimension in values.get("dimensions", [values.get("dimension", 30)]):
             wanted = self.functions_at(dimension) if "dimensions" in values else self.functions
-            problems = [self.problem(name, dimension) for name in wanted if self._fits(name)]
-            names = [problem.name for problem in problems]
+            names = [self.problem(name, dimension).name for name in wanted]
             for name in {name for name in names if names.count(name) > 1}:
                 raise ValueError(f"two of the functions are named {name!r}; rename yours")
         if "dimensions" in values and "functions" in self.changed:
@@ -104,65 +125,94 @@ class Settings:
             for algorithm in self.algorithms.values():
                 checked_population(algorithm, size, 1, 1)
 
-    def _fits(self, name: str) -> bool:
-        """False for a function of one fixed dimension that only Table X or XI places."""
-        sizes = catalogue.dimensions_of(name)
-        return not sizes or len(sizes) > 1
+    def _choose_folders(self) -> None:
+        clone = locations.checkout()
+        chosen = self.values.get("out")
+        out = Path(chosen).expanduser() if chosen else (clone or Path()) / "results"
+        self.out = out.resolve()
+        self.committed_runs = clone / "data" / "runs" if clone and not chosen else None
+        others = list(self.changed)
+        if self.reading == "printed" and (self.notebook in SECTIONS or "reading" in self.values):
+            others.append("reading")
+        if locations.is_checkout(self.out) and others:
+            raise ValueError(
+                f"a run with other parameters ({', '.join(others)}) would overwrite the "
+                "committed results; choose another output folder"
+            )
 
     def functions_at(self, dimension: int) -> list[str]:
         """Those of the functions that are defined at this dimension."""
         sizes = {name: catalogue.dimensions_of(name) for name in self.functions}
         return [name for name, valid in sizes.items() if valid is None or dimension in valid]
 
+    def not_run(self, scope: Mapping[str, Any]) -> list[str]:
+        """The functions and sizes that a claim of this scope covers, and the user has left out."""
+        missing = [f for f in scope.get("problem", catalogue.SUITE) if f not in self.functions]
+        for size, symbol in (("dimension", "N"), ("population", "P")):
+            if asked := self.values.get(f"{size}s"):
+                covered = scope.get(size, self.usual[f"{size}s"])
+                missing += [f"{symbol} = {value}" for value in covered if value not in asked]
+        return missing
+
     def problem(self, function: str | Problem, dimension: int) -> Problem:
         if isinstance(function, Problem):
-            return function
-        if function in self._own:
-            return self._own[function].problem(dimension)
-        return catalogue.problem(function, dimension if self._fits(function) else None)
+            return sourced(function, "") if type(function) is Problem else function
+        if function in self.own:
+            return self.own[function].problem(dimension)
+        return catalogue.problem(function, None if _is_placed_by_its_table(function) else dimension)
+
+    def _is_own(self, algorithm: Algorithm) -> bool:
+        return any(algorithm is own.thing for own in self.own.values())
+
+    def _tuned(self, algorithm: Algorithm, swept: Mapping[str, float]) -> dict[str, float]:
+        """The user's F and Cr, for a DE that does not set its own."""
+        if not isinstance(algorithm, DifferentialEvolution) or algorithm.control != "fixed":
+            return {}
+        values = {**self.usual, **self.values, **swept}
+        return {
+            name: values[name]
+            for name, field in _FIELDS.items()
+            if values[name] != self.usual[name] and getattr(algorithm, field) == self.usual[name]
+        }
+
+    def _boundary(self, problem: Problem, stated: str) -> str:
+        chosen = self.values.get("boundary", "paper")
+        boundary = stated if chosen == "paper" else chosen
+        if not is_bounded(problem):
+            return "none"
+        # A user's function may be undefined outside its box.
+        needs_repair = problem.needs_repair if isinstance(problem, Benchmark) else chosen == "paper"
+        if boundary == "none" and needs_repair:
+            return "reflect"
+        return checks.one_of("boundary", boundary, RULES)
 
     def cell(
-        self,
-        problem: Problem,
-        algorithm: Algorithm,
-        population: int | None,
-        boundary: str,
-        budget: int | None,
-        reading: str,
-        swept: Mapping[str, float],
-        **more: Any,
+        self, stated: Stated, reading: str, swept: Mapping[str, float], **more: Any
     ) -> tuple[Cell, tuple[str, ...]]:
         """The stated cell under this reading and with the user's changes, and those changes."""
-        values, departures = {**self.values, **swept}, []
+        problem, algorithm, population, boundary, budget = stated
         if reading == "inferred":
             boundary = inferred_boundary(problem, algorithm, boundary)
-            if not any(algorithm is own for own in self._own_algorithms):
+            if not self._is_own(algorithm):
                 problem, algorithm, population = inferred(problem, algorithm, population)
-        if isinstance(algorithm, DifferentialEvolution) and algorithm.control == "fixed":
-            for name, field in _FIELDS.items():
-                usual = getattr(_PAPERS_DE, field)
-                if values.get(name, usual) != usual and getattr(algorithm, field) == usual:
-                    algorithm = dataclasses.replace(algorithm, **{field: values[name]})
-                    departures.append(f"{name} = {values[name]:g}")
-        if values.get("boundary", "paper") != "paper":
-            departures += [f"boundary = {values['boundary']}"] * (values["boundary"] != boundary)
-            boundary = values["boundary"]
-        elif boundary == "none" and not isinstance(problem, Benchmark):
-            boundary = "reflect"  # a user's function may be undefined outside its box
-        if values["budget_scale"] != 1:
-            departures.append(f"budget_scale = {values['budget_scale']:g}")
-        if not is_bounded(problem):
-            boundary = "none"
-        elif boundary == "none" and isinstance(problem, Benchmark) and problem.needs_repair:
-            boundary = "reflect"
-        budget = max(round((budget or 10_000 * problem.dimension) * values["budget_scale"]), 1)
-        size = None if isinstance(algorithm, PlainFunction) else population
+        changes: dict[str, Any] = self._tuned(algorithm, swept)
+        if changes:
+            fields = {_FIELDS[name]: value for name, value in changes.items()}
+            algorithm = dataclasses.replace(algorithm, **fields)  # type: ignore[type-var]
+        if self.values.get("boundary", "paper") not in ("paper", boundary):
+            changes["boundary"] = self.values["boundary"]
+        scale = self.values["budget_scale"]
+        if scale != 1:
+            changes["budget_scale"] = scale
+        budget = max(round((budget or 10_000 * problem.dimension) * scale), 1)
+        if isinstance(algorithm, PlainFunction):
+            population = None
         cell = Cell(
             problem=problem,
             algorithm=algorithm,
-            population=checked_population(algorithm, size, problem.dimension, budget),
-            boundary=checks.one_of("boundary", boundary, RULES),
+            population=checked_population(algorithm, population, problem.dimension, budget),
+            boundary=self._boundary(problem, boundary),
             budget=budget,
-            **{"seed": values["seed"]} | more,
+            **{"seed": self.values["seed"]} | more,
         )
-        return cell, tuple(departures)
+        return cell, tuple(f"{name} = {_spelt(value)}" for name, value in changes.items())

@@ -204,6 +204,8 @@ def elliptic(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
 def largest_magnitude(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
     largest = 0.0
     for j in range(n):
+        if math.isnan(x[j]):
+            return math.nan
         largest = where(abs(x[j]) > largest, abs(x[j]), largest)
     return largest
 

@@ -110,6 +110,7 @@ class Problem:
             values = _evaluator(self.function, self.dimension, threading.get_ident())(rows)
         else:
             values = np.array([as_value(self.function(row)) for row in rows])
+        values[np.isnan(rows).any(axis=1)] = np.nan
         return float(values[0]) if points.ndim == 1 else values
 
     def _objective(self, seed: Sequence[int]) -> Objective:
@@ -136,13 +137,17 @@ class Benchmark(Problem):
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Sourced(Problem):
-    """A problem that comes with a digest of the source code behind it."""
+    """A user's problem in a study, with a digest of the source code behind it."""
 
     source: str = ""
 
 
 def has_known_optimum(problem: Problem) -> bool:
     return not isinstance(problem.optimal_value, _Unknown)
+
+
+def without_optimum(problem: Problem) -> Problem:
+    return dataclasses.replace(problem, optimal_value=_Unknown())
 
 
 def is_bounded(problem: Problem) -> bool:

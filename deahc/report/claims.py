@@ -1,21 +1,24 @@
-"""Whether what the paper says in words holds. docs/method.md states the rule."""
+"""What the paper says in words, and how it fares on our runs and on the paper's own numbers."""
 
 import dataclasses
-import html
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from deahc.report import text
-from deahc.report.effects import Effects, Test, reported
+from deahc.report import figures, forest, text
+from deahc.report.effects import Effects, Test, interval, reported
 from deahc.report.layout import Table
 from deahc.report.results import CellResults
+from deahc.report.rule import HOLDS, IN_PART, NOT_TESTED, REFUTED, Ruling, rule
+from deahc.report.sentences import sentence
 
-OUTCOMES = HOLDS, IN_PART, REFUTED = ("holds", "holds in part", "does not hold")
-NOT_TESTED = "not tested"
 FEWEST_TRIALS = 20
-_NAMED = 8  # the most cases that the evidence lists
+FITTED_RIVALS = ("MGG+UNDX", "MGG+SPX")  # their forms were chosen to match the tables
+_MOST_NAMED = 5  # cases, in a sentence
+_NO_EFFECTS = Effects({}, "")
+_ANSWERS = {HOLDS: "Yes", IN_PART: "In part", REFUTED: "No", NOT_TESTED: "These runs cannot say"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,52 +26,64 @@ class Finding:
     """How a claim fares on one set of numbers."""
 
     outcome: str
-    evidence: str
+    verdict: str  # one sentence
+    evidence: str = ""  # the counts behind it
     true_in: int | None = None  # the cases whose estimate is as claimed
     cases: int | None = None
-    effect: str = ""
     sure: float | None = None
+    effects: Effects = _NO_EFFECTS
+
+    def row(self) -> dict[str, Any]:
+        numbers = interval(self.effects.median) if self.effects.cases else [math.nan] * 3
+        row = {name: value for name, value in vars(self).items() if name != "effects"}
+        row["effect"] = str(self.effects)
+        for name, number in zip(("median", "low", "high"), numbers, strict=True):
+            row[name] = float(f"{number:.3g}")
+        return row | dict(zip(("floor", "ceiling"), self.effects.claimed, strict=True))
 
 
-def _outcomes(effects: Effects, in_general: bool) -> tuple[Any, Any, Any]:
-    """The outcome in the data and in each resample, and which cases are for and against."""
-    logs = np.log([*effects.cases.values(), effects.median])
-    with np.errstate(divide="ignore"):
-        floor, ceiling = np.log(effects.claimed)
-    moves = logs - np.median(logs[:, 1:], axis=1, keepdims=True)  # of an interval, in each resample
-    moves[:, 0] = 0
-    low, high = np.quantile(logs[:, 1:], [0.005, 0.995], axis=1)[..., None] + moves
-    inside, outside = (low > floor) & (high < ceiling), (high < floor) | (low > ceiling)
-    pro, con = inside[:-1].sum(axis=0), outside[:-1].sum(axis=0)
-    too_many = (10 * con > len(effects.cases)) & (not in_general)
-    is_refuted = (outside[-1] & ((con > pro) | (pro == 0))) | (too_many & (pro == 0))
-    holds = inside[-1] & ((pro > con) | (con == 0)) & ~too_many
-    outcomes = np.select([is_refuted, holds, pro > 0], [REFUTED, HOLDS, IN_PART], NOT_TESTED)
-    return outcomes, inside[:-1, 0], outside[:-1, 0]
+def _evidence(effects: Effects, ruling: Ruling) -> str:
+    floor, ceiling = effects.claimed
+    limits = []
+    if floor > 0:
+        limits.append(f"above {floor:g}")
+    if ceiling < math.inf:
+        limits.append(f"below {ceiling:g}")
+    return (
+        f"The claim puts {effects.what} {text.listed(limits)}. That is so in "
+        f"{ruling.is_true.sum()} of {len(effects.cases)} cases: clearly in {ruling.is_for.sum()}, "
+        f"and clearly not in {ruling.is_against.sum()}. The median is {effects}."
+    )
 
 
 def assess(effects: Effects, in_general: bool = False, obstacle: str = "") -> Finding:
     """`obstacle` is a reason to give no outcome, whatever the effects are."""
+    verdict = sentence(effects)
     if not effects.cases:
-        return Finding(NOT_TESTED, "These parameters leave out the runs that it needs.")
-    outcomes, pro, con = _outcomes(effects, in_general)
-    floor, ceiling = effects.claimed
-    true_in = sum(floor < found[0] < ceiling for found in effects.cases.values())
-    count, names = len(effects.cases), np.array(list(effects.cases))
-    against = f" ({'; '.join(names[con])})" if 0 < con.sum() <= _NAMED else ""
-    limits = [f"above {floor:g}"] * (floor > 0) + [f"below {ceiling:g}"] * (ceiling < np.inf)
-    evidence = (
-        f"True in {true_in} of {count} cases: clearly so in {pro.sum()}, clearly not in "
-        f"{con.sum()}{against}. The median of {effects.what} is {effects}, and the claim puts it "
-        f"{' and '.join(limits)}."
-    )
-    if not obstacle and outcomes[0] == NOT_TESTED:
-        obstacle = "The trials are too few to tell."
+        return Finding(NOT_TESTED, verdict, verdict)
+    ruling = rule(effects, in_general)
+    evidence = _evidence(effects, ruling)
+    counts: dict[str, Any] = {"true_in": int(ruling.is_true.sum()), "cases": len(effects.cases)}
+    if not obstacle and ruling.outcome == NOT_TESTED:
+        obstacle = "The trials cannot tell."
     if obstacle:
-        return Finding(NOT_TESTED, f"{obstacle} {evidence}", true_in, count, str(effects))
-    sure = round(float((outcomes[1:] == outcomes[0]).mean()), 2)
-    evidence += f" {sure:.0%} of the resamples give this outcome."
-    return Finding(str(outcomes[0]), evidence, true_in, count, str(effects), sure)
+        verdict, evidence = f"{obstacle} {verdict}", f"{obstacle} {evidence}"
+        return Finding(NOT_TESTED, verdict, evidence, effects=effects, **counts)
+    exceptions = np.array(list(effects.cases))[~ruling.is_true]
+    if ruling.outcome == IN_PART and 0 < len(exceptions) <= _MOST_NAMED:
+        verdict += f" The claim misses on {text.listed(exceptions)}."
+    evidence += f" {ruling.sure:.0%} of the resamples give this outcome."
+    return Finding(ruling.outcome, verdict, evidence, sure=ruling.sure, effects=effects, **counts)
+
+
+def _unreproduced(rivals: Iterable[str], tables: Iterable[Table]) -> str:
+    frames = [table.frame.dropna(subset="paper_mean") for table in tables]
+    for rival in rivals:
+        verdicts = [v for frame in frames for v in frame.verdict[frame.algorithm == rival]]
+        agreeing = verdicts.count("agrees")
+        if 2 * agreeing <= len(verdicts):
+            return f"Our {rival} agrees with only {agreeing} of {len(verdicts)} printed means."
+    return ""
 
 
 def on_runs(
@@ -78,25 +93,33 @@ def on_runs(
     tables: Iterable[Table],
     in_general: bool = False,
     rivals: Iterable[str] = (),
+    left_out: Iterable[str] = (),
 ) -> Finding:
     """The columns that these `numerals` quote from other papers stand beside our runs. `tables`
-    show whether the `rivals` were reproduced."""
-    obstacle, frames = "", [table.frame.dropna(subset="paper_mean") for table in tables]
-    for rival in rivals:
-        verdicts = [v for frame in frames for v in frame.verdict[frame.algorithm == rival]]
-        if 2 * (agreeing := verdicts.count("agrees")) <= len(verdicts):
-            obstacle = f"Our {rival} agrees with only {agreeing} of {len(verdicts)} printed means."
-    if (fewest := min((result.count for result in runs), default=0)) < FEWEST_TRIALS:
+    show whether the `rivals` were reproduced. `left_out` is any part that was not run."""
+    if not runs:
+        return assess(_NO_EFFECTS)
+    ours = [result for result in runs if result.is_built_in]
+    together = CellResults([*ours, *reported(numerals).where(population=None)])
+    together.scope = runs.scope
+    effects = test(together)
+    fewest = min(result.count for result in runs)
+    if fewest < FEWEST_TRIALS:
         obstacle = f"It takes {FEWEST_TRIALS} trials to judge a claim, and there are {fewest}."
-    quoted = reported(numerals).where(population=None)
-    return assess(test(CellResults([*runs, *quoted]) if runs else runs), in_general, obstacle)
+    elif missing := [*left_out, *effects.missing]:
+        if len(missing) > _MOST_NAMED:
+            missing[_MOST_NAMED - 1 :] = [f"{len(missing) - _MOST_NAMED + 1} more"]
+        obstacle = f"Only a part of it was run, without {text.listed(missing)}."
+    else:
+        obstacle = _unreproduced(rivals, tables)
+    return assess(effects, in_general, obstacle)
 
 
 def on_paper(
     runs: CellResults, test: Test, numerals: Iterable[str], in_general: bool
 ) -> Finding | None:
     """From what the paper prints of the same cells, if it prints any."""
-    ours = {(r.problem, r.algorithm, r.dimension) for r in runs}
+    ours = {(r.problem, r.algorithm, r.dimension) for r in runs if r.is_built_in}
     printed = CellResults(
         r
         for r in reported(numerals)
@@ -106,13 +129,33 @@ def on_paper(
     return assess(effects, in_general) if effects.cases else None
 
 
+def count_truths(cases: Any, numbers: object) -> Finding:
+    """For a statement whose cases are plainly true or false: it holds if all are true, and in
+    part if at least half are."""
+    truths = dict(cases.items())
+    if not truths:
+        return assess(_NO_EFFECTS)
+    failed = [str(case) for case, is_true in truths.items() if not is_true]
+    true_in = len(truths) - len(failed)
+    outcome = HOLDS
+    verdict = f"True in {true_in} of {len(truths)} cases"
+    if failed:
+        outcome = IN_PART if true_in >= len(failed) else REFUTED
+    if 0 < len(failed) <= _MOST_NAMED:
+        verdict += f"; not for {text.listed(failed)}"
+    evidence = f"{verdict}. {numbers}".rstrip(". ")
+    return Finding(outcome, f"{verdict}.", f"{evidence}.", true_in, len(truths))
+
+
 @dataclasses.dataclass(frozen=True, repr=False)
 class Claim:
     claim: str
     where: str
     findings: dict[str, Finding]  # by reading; the first is the one that was run
+    settings: str  # those that the user changed
     paper: Finding | None = None  # from its own numbers, if it prints them
-    settings: str = ""  # those that the user changed
+    note: str = ""  # what else a reader should know
+    is_fitted: bool = False  # whether it rests on a fitted rival
 
     @property
     def outcome(self) -> str:
@@ -123,59 +166,39 @@ class Claim:
         return next(iter(self.findings.values())).evidence
 
     def row(self, reading: str) -> dict[str, Any]:
-        paper = dataclasses.asdict(self.paper or Finding("", ""))
-        theirs = {f"paper_{name}": paper[name] for name in ("outcome", "true_in", "cases")}
-        ours = dataclasses.asdict(self.findings[reading])
-        return {"claim": self.claim, "where": self.where} | ours | theirs
+        row: dict[str, Any] = {"claim": self.claim, "where": self.where}
+        row |= self.findings[reading].row()
+        paper = (self.paper or Finding("", "")).row()
+        for name in ("outcome", "true_in", "cases", "median"):
+            row[f"paper_{name}"] = paper[name]
+        row |= {"note": self.note, "fitted": self.is_fitted}
+        return row | {"reading": reading, "settings": self.settings}
 
-    def _lines(self) -> list[tuple[str, str]]:
-        lines = [(text.label(k, self.settings), found) for k, found in self.findings.items()]
-        lines += [("The paper's own numbers", self.paper)] if self.paper else []
-        brief = "True in {0.true_in} of {0.cases} cases; the median is {0.effect}."
-        return [
-            (f"{source}: {f.outcome}.", brief.format(f) if k and f.sure else f.evidence)
-            for k, (source, f) in enumerate(lines)
-        ]
+    def picture(self) -> figures.Picture | None:
+        series = {f"{reading} reading": found.effects for reading, found in self.findings.items()}
+        if self.paper:
+            series[forest.PAPER] = self.paper.effects
+        if not next(iter(series.values())).cases:
+            return None
+        return figures.save(forest.of_cases(series), "cases")
 
-    def _repr_html_(self) -> str:
-        items = "".join(
-            f"<li><b>{html.escape(k)}</b> {html.escape(v)}</li>" for k, v in self._lines()
-        )
-        where = f" ({html.escape(self.where)})" if self.where else ""
-        return f"<p><i>{html.escape(self.claim)}</i>{where}</p><ul>{items}</ul>"
+    def _ipython_display_(self) -> None:
+        from IPython.display import display
+
+        rows = list(map(self.row, self.findings))
+        html = text.render("claim.html", rows=rows)
+        display({"text/html": html, "text/plain": repr(self)}, raw=True)
+        if picture := self.picture():
+            display(picture)
 
     def __repr__(self) -> str:
-        return "\n  ".join([f"{self.outcome.upper()}: {self.claim}", *map(" ".join, self._lines())])
+        return f"{self.outcome.upper()}: {self.claim} {next(iter(self.findings.values())).verdict}"
 
 
 def summary(claims: Sequence[Claim], scores: Mapping[str, str]) -> str:
-    """A section's answer in Markdown. Its first claim is its main one."""
+    """A section's answer in Markdown. Its first claim is the one that its title asks about."""
     if not claims:
         return ""
-    main, readings = (
-        claims[0],
-        [k for k in claims[0].findings if all(k in c.findings for c in claims)],
-    )
-    lines = [f"**The main claim's outcome is *{main.outcome}*.** {text.markdown(main.claim)}"]
-    lines += [text.markdown(main.evidence), ""]
-    lines += [f"- **{text.markdown(how)}.** {found}" for how, found in scores.items()]
-    rows = [["The paper says", *(f"{reading.capitalize()} reading" for reading in readings)]]
-    rows += [["---"] * len(rows[0])]
-    rows += [[text.markdown(c.claim), *(c.findings[k].outcome for k in readings)] for c in claims]
-    return "\n".join([*lines, "", *(f"| {' | '.join(row)} |" for row in rows)])
-
-
-def count_truths(cases: Any, numbers: object) -> Finding:
-    """For a statement whose cases are plainly true or false: it holds if all are true, and in
-    part if at least half are."""
-    truths = dict(cases.items())
-    failed = [str(case) for case, is_true in truths.items() if not is_true]
-    if not truths:
-        return assess(Effects({}, ""))
-    outcome = OUTCOMES[0 if not failed else 1 if 2 * len(failed) <= len(truths) else 2]
-    evidence = f"True in {len(truths) - len(failed)} of {len(truths)} cases"
-    if 0 < len(failed) <= _NAMED:
-        evidence += f"; not for {', '.join(failed)}"
-    numbers = str(numbers)
-    evidence = f"{evidence}. {numbers[:1].upper()}{numbers[1:]}".rstrip(". ") + "."
-    return Finding(outcome, evidence, len(truths) - len(failed), len(truths))
+    readings = [k for k in claims[0].findings if all(k in claim.findings for claim in claims)]
+    answer = _ANSWERS[claims[0].outcome]
+    return text.render("answer.md", answer=answer, claims=claims, readings=readings, scores=scores)

@@ -1,6 +1,10 @@
-"""One algorithm against another: rank tests, effect sizes, and a correction for many cases."""
+"""One algorithm against another: rank tests, effect sizes, and a correction for many cases.
+
+This is the only test of significance between algorithms: it decides the tables' bold entries too.
+"""
 
 import dataclasses
+import itertools
 import math
 import sys
 
@@ -14,13 +18,16 @@ from deahc.report.published import published
 from deahc.report.results import CellResult, CellResults
 
 LEVEL = 0.05
+TEST = "a two-sided Mann-Whitney test at 5%, with Holm's correction over the rows"
 _COLUMNS = ["problem", "dimension", "population", "mean", "other_mean", "ratio", "a12", "p"]
 
 
 def holm(p: Vector) -> Vector:
     """p-values adjusted by Holm's step-down method."""
-    order, adjusted = np.argsort(p, kind="stable"), np.empty(len(p))
-    adjusted[order] = np.minimum(np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)), 1)
+    order = np.argsort(p, kind="stable")
+    scaled = p[order] * np.arange(len(p), 0, -1)
+    adjusted = np.empty(len(p))
+    adjusted[order] = np.minimum(np.maximum.accumulate(scaled), 1)
     return adjusted
 
 
@@ -55,6 +62,11 @@ class Comparison:
         return self.frame.p >= LEVEL
 
     @property
+    def outcomes(self) -> "pd.Series[str]":
+        words = np.select([self.better, self.worse], ["better", "worse"], "tie")
+        return pd.Series(words, self.frame.index)
+
+    @property
     def lower_mean(self) -> "pd.Series[bool]":
         return self.frame["mean"] < self.frame.other_mean
 
@@ -72,14 +84,19 @@ def pairs(
     runs: CellResults, algorithm: str, other: str
 ) -> dict[str, tuple[CellResult, CellResult]]:
     """The two algorithms' results on each case, under a name that tells the cases apart."""
-    found, mine, theirs = {}, runs.where(algorithm=algorithm), runs.where(algorithm=other)
+    found = {}
+    mine = runs.where(algorithm=algorithm)
+    theirs = runs.where(algorithm=other)
     for a in mine:
         rivals = theirs.where(problem=a.problem, dimension=a.dimension, sweep=[a.sweep, ""])
-        for b in rivals.where(population=a.population) if len(rivals) > 1 else rivals:
-            is_alone = len(mine.where(problem=a.problem, sweep=a.sweep)) == 1
-            details = ["" if is_alone else f"N = {a.dimension}, P = {a.population}", a.sweep]
-            detail = ", ".join(filter(None, details))
-            found[f"{a.problem} ({detail})" if detail else a.problem] = a, b
+        if len(rivals) > 1:
+            rivals = rivals.where(population=a.population)
+        details = [a.sweep] if a.sweep else []
+        if len(mine.where(problem=a.problem, sweep=a.sweep)) > 1:
+            details.insert(0, f"N = {a.dimension}, P = {a.population}")
+        name = f"{a.problem} ({', '.join(details)})" if details else a.problem
+        for b in rivals:
+            found[name] = a, b
     return found
 
 
@@ -93,11 +110,15 @@ def contest(a: CellResult, b: CellResult, measure: str) -> tuple[float, float, f
         steps = errors if is_exact else np.rint(errors / SOLVED)
     counts = np.r_[a.measured("evaluations"), b.measured("evaluations")]
     solved = np.r_[a.trials["reached_at"], b.trials["reached_at"]]
-    failures = np.inf if measure == "evaluations" else a.cell.budget + scipy.stats.rankdata(steps)
-    order = steps if measure in ("error", "value") else np.where(solved, counts, failures)
+    if measure == "evaluations":
+        order = np.where(solved, counts, np.inf)
+    elif measure == "overall":
+        order = np.where(solved, counts, a.cell.budget + scipy.stats.rankdata(steps))
+    else:
+        order = steps
     is_count = measure == "evaluations" or (measure == "overall" and solved.all())
-    mean, other_mean = (part.mean() for part in np.split(counts if is_count else errors, [a.count]))
-    return mean, other_mean, *rank_test(*np.split(order, [a.count]))
+    ours, theirs = np.split(counts if is_count else errors, [a.count])
+    return ours.mean(), theirs.mean(), *rank_test(*np.split(order, [a.count]))
 
 
 def compare(runs: CellResults, algorithm: str, other: str, measure: str = "overall") -> Comparison:
@@ -113,12 +134,26 @@ def compare(runs: CellResults, algorithm: str, other: str, measure: str = "overa
     return Comparison(frame.assign(p=holm(frame.p.to_numpy(float))))
 
 
+def winners(runs: CellResults, measure: str) -> set[CellResult]:
+    """The results that `compare` puts ahead of every other algorithm's on their case."""
+    ahead, not_ahead = set(), set()
+    for algorithm, other in itertools.permutations(runs.algorithms, 2):
+        better = compare(runs, algorithm, other, measure).better
+        for label, (result, _) in pairs(runs, algorithm, other).items():
+            if better.get(label):
+                ahead.add(result)
+            else:
+                not_ahead.add(result)
+    return ahead - not_ahead
+
+
 def effect_sizes(comparisons: dict[str, Comparison]) -> pd.DataFrame:
-    """A column of A12 for each comparison, starred where it is significant, with a tally below."""
+    """A column for each comparison, of its outcomes with their A12, and a tally below."""
     columns = {}
-    for name, c in comparisons.items():
-        entries = {k: f"{row.a12:.2f}" + "*" * (row.p < LEVEL) for k, row in c.frame.iterrows()}
-        columns[name] = entries | {"better : worse": f"{c.better.sum()} : {c.worse.sum()}"}
+    for name, found in comparisons.items():
+        entries = zip(found.frame.index, found.outcomes, found.frame.a12, strict=True)
+        columns[name] = {case: f"{outcome} ({a12:.2f})" for case, outcome, a12 in entries}
+        columns[name]["better : worse"] = f"{found.better.sum()} : {found.worse.sum()}"
     return pd.DataFrame(columns).reset_index(names="problem")
 
 
@@ -126,7 +161,9 @@ def beats_quoted(numeral: str, runs: CellResults) -> dict[str, bool]:
     """For each run, whether its mean is better than the one that the table quotes from a rival."""
     wins = {}
     for cell in published(numeral):
-        for result in runs.where(problem=cell.problem) if cell.is_quoted and cell.mean else []:
-            ours, theirs = result.sample(cell.measure).mean, float(cell.mean)
-            wins[cell.problem] = ours > theirs if result.is_maximised else ours < theirs
+        if not cell.is_quoted or not cell.mean:
+            continue
+        for result in runs.where(problem=cell.problem):
+            lead = float(cell.mean) - result.sample(cell.measure).mean
+            wins[cell.problem] = lead < 0 if result.is_maximised else lead > 0
     return wins

@@ -8,7 +8,7 @@ import dataclasses
 import math
 import zlib
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -22,12 +22,29 @@ from deahc.report.published import Printed, published
 from deahc.report.results import CellResult, CellResults
 
 RESAMPLES = 2000
-_WORDS = {
-    "result": "error, or evaluations where both succeed,",
-    "error": "error",
-    "evaluations": "evaluations",
-    "pace": "evaluations to the same error",
-    "successes": "share of successes",
+SIMILAR = (0.8, 1.25)  # "no difference", wherever the paper says so: the usual equivalence margin
+FINEST_PACE = 0.02  # a curve has 50 steps, so it cannot show a smaller share of the evaluations
+_TINY = 1e-200  # stands in for an exact error of 0
+_HUGE = 1e250  # stands in for an infinite error
+
+
+class Wording(NamedTuple):
+    """How to say that a ratio is below 1, and above it."""
+
+    subject: str = "The ratio"
+    lower: str = "is below 1"
+    higher: str = "is above 1"
+
+
+# measure: what it is, and what is said of the algorithm whose measure is the lower, or the higher
+_MEASURES = {
+    "result": ("error, or evaluations where both succeed,", "does better", "does worse"),
+    "error": ("error", "has the smaller error", "has the larger error"),
+    "exact error": ("error, however small,", "has the smaller error", "has the larger error"),
+    "evaluations": ("evaluations", "is faster", "is slower"),
+    "speed": ("evaluations in successful trials", "is faster", "is slower"),
+    "pace": ("evaluations to the same error", "is faster", "is slower"),
+    "successes": ("share of successes", "succeeds less often", "succeeds more often"),
 }
 
 
@@ -52,7 +69,8 @@ class Reported:
 
     def mean_and_sd(self, measure: str) -> tuple[float, float] | None:
         for cell in self.cells:
-            mean, sd = float(cell.mean or "nan"), float(cell.sd or 0)
+            mean = float(cell.mean or "nan")
+            sd = float(cell.sd or 0)
             if cell.measure == measure and cell.mean:
                 return mean, sd
             if measure == "evaluations" and cell.printed == "-":
@@ -87,56 +105,99 @@ def _resampled_mean(result: CellResult, numbers: Vector) -> Vector:
     return np.r_[numbers.mean(), numbers[picks].mean(axis=1)]
 
 
-def draws(source: Source, measure: str) -> Vector | None:
-    """Of the mean "error" or "evaluations", or the share of "successes"; None if not printed."""
-    if measure == "successes":  # Jeffreys's, because 50 of 50 would resample to a certainty
-        won, lost = source.successes + 0.5, source.count - source.successes + 0.5
-        shares = scipy.special.betaincinv(won, lost, _uniform(source).ravel())
-        return np.r_[won / (won + lost), shares]
-    if isinstance(source, CellResult):
-        reached_at, errors = source.trials["reached_at"], np.minimum(source.trials["error"], 1e250)
-        if measure == "evaluations":
-            return _resampled_mean(source, np.where(reached_at, reached_at, source.cell.budget))
-        return _resampled_mean(source, np.maximum(np.rint(errors / SOLVED), 1) * SOLVED)
+def share(source: Source, count: int) -> Vector:
+    """Draws of the share that `count` trials are: Jeffreys's, as 50 of 50 would resample alike."""
+    among, rest = count + 0.5, source.count - count + 0.5
+    shares = scipy.special.betaincinv(among, rest, _uniform(source).ravel())
+    return np.r_[among / (among + rest), shares]
+
+
+def _printed_draws(source: Reported, measure: str, floor: float) -> Vector | None:
     if (printed := source.mean_and_sd(measure)) is None:
         return None
-    mean, sd = max(printed[0], SOLVED), printed[1] * (printed[1] > SOLVED)
+    mean = max(printed[0], floor)
+    sd = printed[1] if printed[1] > floor else 0.0
     spread = math.sqrt(math.log1p((sd / mean) ** 2 / source.count))  # of a log-normal mean
     return mean * np.exp(spread * np.r_[0, scipy.special.ndtri(_uniform(source).ravel())])
 
 
-def _pace(result: CellResult, level: float) -> Vector:
-    """The evaluations that it takes to reach this error, read off the curves' logarithms."""
-    curves = np.log(np.clip(result.trials["curve"].astype(float), SOLVED, 1e250))
-    marks, goal, times = result.cell.marks, math.log(level), []
+def draws(source: Source, measure: str) -> Vector | None:
+    """Of the mean "error" or "evaluations", the mean evaluations of the successful trials
+    ("speed"), or the share of "successes". None if the paper does not print it."""
+    if measure == "successes":
+        return share(source, source.successes)
+    floor = _TINY if measure == "exact error" else SOLVED
+    if isinstance(source, Reported):
+        return _printed_draws(source, measure.removeprefix("exact "), floor)
+    reached_at = source.trials["reached_at"]
+    if measure == "evaluations":
+        return _resampled_mean(source, np.where(reached_at, reached_at, source.cell.budget))
+    if measure == "speed":
+        return _resampled_mean(source, reached_at[reached_at > 0])
+    steps = np.rint(np.minimum(source.trials["error"], _HUGE) / floor)
+    return _resampled_mean(source, np.maximum(steps, 1) * floor)
+
+
+def _evaluations_to(result: CellResult, error: float) -> Vector:
+    """Draws of the mean evaluations to reach this error, read off the curves' logarithms."""
+    curves = np.log(np.clip(result.trials["curve"].astype(float), SOLVED, _HUGE))
+    marks = result.cell.marks
+    goal = math.log(error)
+    times = []
     for curve in curves:
         k = int(np.count_nonzero(curve > goal))
-        if k in (0, len(marks)):
-            times.append(marks[-1 if k else 0])
+        if k == 0:
+            times.append(marks[0])
+        elif k == len(marks):
+            times.append(marks[-1])
         else:
             times.append(np.interp(goal, curve[[k, k - 1]], marks[[k, k - 1]]))
     return _resampled_mean(result, np.array(times, dtype=float))
 
 
-def ratio(a: Source, b: Source, measure: str) -> Vector | None:
+def _pace(a: Source, b: Source) -> Vector | None:
+    if isinstance(a, Reported) or isinstance(b, Reported):
+        return None
+    ends = [float(np.median(result.trials["curve"][:, -1])) for result in (a, b)]
+    error = min(max(*ends, a.cell.problem.accuracy, SOLVED), _HUGE)
+    found = _evaluations_to(a, error) / _evaluations_to(b, error)
+    return np.clip(found, FINEST_PACE, 1 / FINEST_PACE)
+
+
+def usually_succeeds(source: Source) -> bool:
+    return 2 * source.successes >= source.count
+
+
+def ratio(a: Source, b: Source, measure: str, level: float | None = None) -> Vector | None:
     """Draws of a's measure over b's, or None if the case says nothing about it."""
     if measure == "pace":
-        if not (isinstance(a, CellResult) and isinstance(b, CellResult)):
-            return None
-        ends = [float(np.median(result.trials["curve"][:, -1])) for result in (a, b)]
-        level = min(max(*ends, a.cell.problem.accuracy, SOLVED), 1e250)
-        return _pace(a, level) / _pace(b, level)
-    both_succeed = all(2 * source.successes >= source.count for source in (a, b))
+        return _pace(a, b)
+    both_succeed = usually_succeeds(a) and usually_succeeds(b)
     if measure == "result":
         found = ratio(a, b, "evaluations") if both_succeed else None
-        if found is not None:
-            return found
-    elif both_succeed if measure == "error" else not a.successes + b.successes:
+        return ratio(a, b, "error") if found is None else found
+    if measure == "speed" and not both_succeed:
         return None
-    top, bottom = (draws(source, measure.replace("result", "error")) for source in (a, b))
-    if top is None or bottom is None or np.allclose(top, bottom, rtol=1e-9, atol=0):
+    if not measure.endswith("error") and not a.successes + b.successes:
         return None
-    return top / bottom
+    top, bottom = draws(a, measure), draws(b, measure)
+    if top is None or bottom is None:
+        return None
+    if level:
+        t = scipy.stats.t.isf(level / 2, max(a.count + b.count - 2, 1))
+        top = top + t * np.std(top[1:] - bottom[1:])
+    return np.ones_like(top) if np.allclose(top, bottom, rtol=1e-9, atol=0) else top / bottom
+
+
+def interval(found: Vector) -> tuple[float, float, float]:
+    """The estimate, and the ends of its 99% interval."""
+    low, high = np.quantile(found[1:], [0.005, 0.995])
+    return float(found[0]), float(low), float(high)
+
+
+def rounded(ratio: float) -> str:
+    digits = 3 if 1 <= ratio < 10 else 2
+    return f"{float(f'{ratio:.{digits}g}'):g}"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -146,22 +207,22 @@ class Effects:
     cases: Mapping[str, Vector]
     what: str
     claimed: tuple[float, float] = (0, 1)
+    wording: Wording = Wording()  # noqa: RUF009
+    missing: tuple[str, ...] = ()  # the parts that it should have had cases of
 
     @property
     def median(self) -> Vector:
         return np.exp(np.median(np.log(list(self.cases.values())), axis=0))
 
     def __str__(self) -> str:
-        return with_interval(self.median) if self.cases else ""
+        if not self.cases:
+            return ""
+        if math.isclose(self.median[0], FINEST_PACE):
+            return f"below {FINEST_PACE}"
+        return "{} ({} to {})".format(*map(rounded, interval(self.median)))
 
 
 Test = Callable[[CellResults], Effects]
-
-
-def with_interval(found: Vector) -> str:
-    ends = np.quantile(found[1:], [0.005, 0.995])
-    numbers = (float(f"{x:.{3 if 1 <= x < 10 else 2}g}") for x in (found[0], *ends))
-    return "{:g} ({:g} to {:g})".format(*numbers)
 
 
 def ratios(
@@ -169,26 +230,39 @@ def ratios(
     others: str | Iterable[str],
     measure: str = "result",
     claimed: tuple[float, float] = (0, 1),
+    significant_at: float | None = None,
 ) -> Test:
-    """The test of one algorithm against others, by default that it is the better."""
+    """The test of one algorithm against others, by default that it is the better. With
+    `significant_at`, it must be so by as much as a two-tailed t-test at that level demands."""
     rivals = [others] if isinstance(others, str) else list(others)
+    quantity, lower, higher = _MEASURES[measure]
+    theirs = f"{rivals[0]}'s" if len(rivals) == 1 else "the other's"
+    what = f"{algorithm}'s {quantity} over {theirs}"
+    if significant_at:
+        what += ", with the t-test's margin added,"
+        lower, higher = "clears the t-test's margin", "misses the t-test's margin"
 
     def test(runs: CellResults) -> Effects:
-        cases = {
-            label + f" against {rival}" * (len(rivals) > 1): found
-            for rival in rivals
-            for label, (a, b) in pairs(runs, algorithm, rival).items()
-            if (found := ratio(a, b, measure)) is not None
-        }
-        theirs = f"{rivals[0]}'s" if len(rivals) == 1 else "the other's"
-        return Effects(cases, f"{algorithm}'s {_WORDS[measure]} over {theirs}", claimed)
+        cases = {}
+        for rival in rivals:
+            for label, (a, b) in pairs(runs, algorithm, rival).items():
+                found = ratio(a, b, measure, significant_at)
+                if found is None and a.problem in runs.scope.get("problem", ()):
+                    found = np.ones(1 + RESAMPLES)  # it was named, so it counts, as a tie
+                if found is not None:
+                    cases[f"{label} against {rival}" if rivals[1:] else label] = found
+        missing = tuple(rival for rival in rivals if rival not in runs.algorithms)
+        return Effects(cases, what, claimed, Wording(algorithm, lower, higher), missing)
 
     return test
 
 
-def medians(groups: Mapping[str, Effects], what: str) -> Effects:
+def medians(groups: Mapping[str, Effects], what: str, subject: str = "") -> Effects:
     """Each group's median as one case."""
-    return Effects({name: each.median for name, each in groups.items() if each.cases}, what)
+    cases = {name: each.median for name, each in groups.items() if each.cases}
+    wording = next((each.wording for each in groups.values()), Wording())
+    wording = wording._replace(subject=subject or wording.subject)
+    return Effects(cases, what, wording=wording, missing=tuple(sorted(groups.keys() - cases)))
 
 
 def growth(test: Test, steps: Iterable[tuple[int, int]]) -> Test:
@@ -196,14 +270,15 @@ def growth(test: Test, steps: Iterable[tuple[int, int]]) -> Test:
     pairs_of_sizes = list(steps)
 
     def compared(runs: CellResults) -> Effects:
-        at = {n: test(runs.where(dimension=n)).cases for step in pairs_of_sizes for n in step}
-        cases = {
-            f"{name}, N = {low} to {high}": at[high][name] / at[low][name]
-            for low, high in pairs_of_sizes
-            for name in at[low]
-            if name in at[high]
-        }
-        what = test(CellResults()).what
-        return Effects(cases, f"{what}, at the higher dimension over the lower,")
+        cases = {}
+        for low, high in pairs_of_sizes:
+            before, after = (test(runs.where(dimension=n)).cases for n in (low, high))
+            for name in before:
+                if name in after:
+                    cases[f"{name}, N = {low} to {high}"] = after[name] / before[name]
+        lead = test(runs)
+        what = f"{lead.what}, at the higher dimension over the lower,"
+        wording = Wording(f"{lead.wording.subject}'s lead", "grows", "shrinks")
+        return Effects(cases, what, wording=wording, missing=lead.missing)
 
     return compared

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-import atexit
 import contextlib
 import dataclasses
+import functools
 import hashlib
 import io
+import textwrap
 import warnings
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,39 +18,67 @@ if TYPE_CHECKING:  # matplotlib takes a second to import, and many commands draw
     from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _DASHES = ("--", "-", "-.", ":")
 _STYLED = (  # noqa: SIM905
     "DE,DEahcSPX,DEfirSPX,DExhcSPX,DESP,DESPahcSPX,L-SHADE,auto,pymoo,SciPy,pygmo,CMA-ES,"
     "MGG+UNDX,MGG+SPX,G3+PCX,G3+SPX,RCMA-XHC,DMS-PSO,MA-S2"
 ).split(",")
-_our_style = contextlib.ExitStack()
-atexit.register(_our_style.close)  # for a figure that was never saved
 
 
-def style(algorithm: str) -> dict[str, Any]:
-    """One colour and line style for each algorithm, throughout the project."""
+def _look(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
+
+
+def style(algorithm: str, among: Iterable[str] = ()) -> dict[str, Any]:
+    """Each of our algorithms has one look throughout the project. Any other takes a colour that
+    none `among` those drawn with it has, for as long as there is one."""
     if algorithm in _STYLED:
-        index = _STYLED.index(algorithm)
-        return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index % 4]}
-    index = sum(algorithm.encode())  # never the colours of DE and DEahcSPX
-    return {"color": _COLOURS[2 + index % 5], "linestyle": _DASHES[index % 4]}
+        return _look(_STYLED.index(algorithm))
+    drawn = list(dict.fromkeys([*among, algorithm]))
+    taken = {style(name)["color"] for name in drawn if name in _STYLED}
+    free = [k for k, colour in enumerate(COLOURS) if colour not in taken]
+    place = [name for name in drawn if name not in _STYLED].index(algorithm)
+    return _look(free[place] if place < len(free) else len(_STYLED) + place)
 
 
-def panels_of(count: int, columns: int = 2, height: float = 2.5) -> tuple[Figure, list[Any]]:
-    """From here until `save`, matplotlib's defaults stand in for the user's own settings."""
+def _default_style() -> Any:
+    """Within it, matplotlib's defaults stand in for the user's own settings."""
     import matplotlib.style
+
+    return matplotlib.style.context("default")
+
+
+@contextlib.contextmanager
+def panels_of(
+    count: int, columns: int = 2, height: float = 2.5
+) -> Iterator[tuple[Figure, list[Any]]]:
+    """A figure and its axes, to be drawn on within the `with` block."""
     from matplotlib.figure import Figure
 
-    _our_style.enter_context(matplotlib.style.context("default"))
     columns = min(columns, count)
-    rows, width = -(-count // columns), np.clip(4.4 * columns, 5.5, max(11, 2.2 * columns))
-    figure = Figure(figsize=(width, min(height * rows + 0.4, 300)), layout="constrained")
-    axes = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
-    for axis in axes:
-        axis.spines[["top", "right"]].set_visible(False)
-        axis.grid(alpha=0.25)
-    return figure, axes
+    rows = -(-count // columns)
+    width = np.clip(4.4 * columns, 5.5, max(11, 2.2 * columns))
+    with _default_style():
+        figure = Figure(figsize=(width, min(height * rows + 0.4, 300)), layout="constrained")
+        axes = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+        for axis in axes:
+            axis.spines[["top", "right"]].set_visible(False)
+            axis.grid(alpha=0.25)
+        yield figure, axes
+
+
+def add_key(figure: Figure, title: str = "", note: str = "") -> None:
+    """A title on top, and below the panels a legend of all that they draw."""
+    entries: dict[str, Any] = {}
+    for axis in figure.axes:
+        lines, labels = axis.get_legend_handles_labels()
+        entries.update(zip(labels, lines, strict=True))
+    width = int(11 * figure.get_figwidth())
+    if title:
+        figure.suptitle(textwrap.fill(title, width), fontsize=11, parse_math=False)
+    options: dict[str, Any] = {"loc": "outside lower center", "ncols": 4, "frameon": False}
+    figure.legend(entries.values(), entries, title=textwrap.fill(note, width), **options)
 
 
 def _digest(figure: Figure, exact: bool) -> str:
@@ -62,11 +92,12 @@ def _digest(figure: Figure, exact: bool) -> str:
         numbers += [line.get_xydata() for line in axis.lines]
         numbers += [image.get_array() for image in axis.images]
         for shape in axis.collections:  # bands, and clouds of points
-            is_cloud = len(shape.get_offsets()) > 1  # type: ignore[arg-type]
-            numbers += (
-                [shape.get_offsets()] if is_cloud else [p.vertices for p in shape.get_paths()]
-            )
-    words += [f"{x:.4g}" for some in numbers * exact for x in np.asarray(some, float).ravel()]
+            if len(shape.get_offsets()) > 1:  # type: ignore[arg-type]
+                numbers.append(shape.get_offsets())
+            else:
+                numbers += [path.vertices for path in shape.get_paths()]
+    if exact:
+        words += [f"{x:.4g}" for some in numbers for x in np.asarray(some, float).ravel()]
     return hashlib.sha256("\n".join(words).encode()).hexdigest()[:12]
 
 
@@ -76,8 +107,25 @@ class Picture:
 
     name: str
     digest: str
-    png: bytes
-    pdf: bytes
+    figure: Figure
+
+    def _saved(self, kind: str, **metadata: Any) -> bytes:
+        """With the digest and no date in it, so that its bytes repeat."""
+        buffer = io.BytesIO()
+        metadata["Keywords"] = f"plotted {self.digest}"
+        with _default_style(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")  # in a user's name for a problem
+            self.figure.savefig(buffer, format=kind, dpi=100, metadata=metadata)
+        self.figure.set_layout_engine(None)  # it is laid out now, which takes longer than drawing
+        return buffer.getvalue()
+
+    @functools.cached_property
+    def png(self) -> bytes:
+        return self._saved("png")
+
+    @property
+    def pdf(self) -> bytes:
+        return self._saved("pdf", CreationDate=None)
 
     def _repr_png_(self) -> bytes:
         return self.png
@@ -87,14 +135,4 @@ class Picture:
 
 
 def save(figure: Figure, name: str, exact: bool = True) -> Picture:
-    """PNG and PDF with the digest and no date in them, so that a figure's bytes repeat."""
-    digest, contents = _digest(figure, exact), []
-    about = {"Keywords": f"plotted {digest}"}
-    with _our_style, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # in a user's name for a problem
-        for kind, metadata in (("png", about), ("pdf", about | {"CreationDate": None})):
-            buffer = io.BytesIO()
-            figure.savefig(buffer, format=kind, dpi=100, metadata=metadata)
-            figure.set_layout_engine(None)  # it is laid out now, which takes longer than drawing
-            contents.append(buffer.getvalue())
-    return Picture(name, digest, *contents)
+    return Picture(name, _digest(figure, exact), figure)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from deahc.report.agreement import SOLVED, VERDICTS
-from deahc.report.figures import panels_of, style
+from deahc.report.figures import add_key, panels_of, style
 from deahc.report.layout import COLOURS, Table
 from deahc.report.results import CellResult, CellResults
 from deahc.report.score import distinct_cells
@@ -22,31 +22,29 @@ if TYPE_CHECKING:
 _FLOOR = 1e-45  # the store keeps curves in single precision
 
 
-def _head(figure: Figure, title: str, note: str) -> None:
-    """A title on top, and below the panels a legend of all that they draw."""
-    entries = {
-        label: line
-        for axis in figure.axes
-        for line, label in zip(*axis.get_legend_handles_labels(), strict=True)
-    }
-    width = int(11 * figure.get_figwidth())
-    figure.suptitle(textwrap.fill(title, width), fontsize=11, parse_math=False)
-    options: dict[str, Any] = {"loc": "outside lower center", "ncols": 4, "frameon": False}
-    figure.legend(entries.values(), entries, title=textwrap.fill(note, width), **options)
+def _drawable(runs: Iterable[CellResult]) -> CellResults:
+    return CellResults(result for result in runs if np.isfinite(result.trials["error"]).all())
 
 
-def _draw(axis: Any, results: Sequence[CellResult]) -> None:
+def _title(axis: Any, words: str) -> None:
+    axis.set_title(words, loc="left", fontsize=10, parse_math=False)
+
+
+def _draw_curves(axis: Any, results: CellResults, algorithms: list[str]) -> None:
     from matplotlib.ticker import EngFormatter
 
     curves = [result.trials["curve"].astype(float) for result in results]
-    positive = np.concatenate([c[(c > 0) & np.isfinite(c)] for c in curves])
-    floor = max(positive.min() if len(positive) else 1e-16, _FLOOR)
-    if not (has_errors := results[0].has_errors):
-        floor = -np.inf
+    has_errors = results[0].has_errors
+    floor = -np.inf
+    if has_errors:
+        positive = np.concatenate([c[(c > 0) & np.isfinite(c)] for c in curves])
+        floor = max(positive.min(), _FLOOR) if len(positive) else SOLVED
     for result, curve in zip(results, curves, strict=True):
-        marks, look = result.cell.marks, style(result.algorithm)
+        marks = result.cell.marks
+        look = style(result.algorithm, algorithms)
         quantiles = np.quantile(curve, [0.1, 0.5, 0.9], axis=0, method="nearest")
-        (low, median, high), mean = np.maximum(quantiles, floor), curve.mean(axis=0)
+        low, median, high = np.maximum(quantiles, floor)
+        mean = curve.mean(axis=0)
         axis.fill_between(marks, low, high, color=look["color"], alpha=0.18, linewidth=0)
         axis.plot(marks, np.maximum(mean, floor), label=result.algorithm, **look)
         if has_errors and mean[-1] > 10 * max(median[-1], SOLVED):
@@ -67,70 +65,77 @@ def convergence(
 
     A problem that was run only at other sizes is drawn at the first of those.
     """
-    cases, chosen = list(dict.fromkeys(result.case[:3] for result in runs)), {}  # type: ignore[var-annotated]
+    runs = _drawable(runs)
+    cases = list(dict.fromkeys(result.case[:3] for result in runs))
+    chosen: dict[Any, Any] = {}
     for panel in [*panels, *((name,) for name in more)]:
         if same := [case for case in cases if case[0] == panel[0]]:
             chosen.setdefault(panel[0], panel if panel in same else same[0])
     sweeps = list(dict.fromkeys(result.sweep for result in runs))
     shown = [(*case, sweep) for case in chosen.values() or cases[:8] for sweep in sweeps]
-    figure, axes = panels_of(max(len(shown), 1), len(sweeps) if 1 < len(sweeps) < 5 else 2)
-    for axis, case, letter in zip(axes, shown, itertools.cycle(string.ascii_lowercase)):
-        _draw(axis, [result for result in runs if result.case == case])
-        words = "({}) {}, N = {}, P = {}, {}".format(letter, *case).removesuffix(", ")
-        axis.set_title(words, loc="left", fontsize=10, parse_math=False)
-    note = "Means, with bands from the 10th to the 90th percentile. "
-    _head(figure, title, note + "A thin line is a median that ends far below its mean.")
+    columns = len(sweeps) if 1 < len(sweeps) < 5 else 2
+    with panels_of(max(len(shown), 1), columns) as (figure, axes):
+        for axis, case, letter in zip(axes, shown, itertools.cycle(string.ascii_lowercase)):
+            if here := CellResults(result for result in runs if result.case == case):
+                _draw_curves(axis, here, runs.algorithms)
+            _title(axis, "({}) {}, N = {}, P = {}, {}".format(letter, *case).removesuffix(", "))
+        note = "Means, with bands from the 10th to the 90th percentile. "
+        add_key(figure, title, note + "A thin line is a median that ends far below its mean.")
     return figure
+
+
+def _draw_sweep(axis: Any, results: CellResults, algorithms: list[str]) -> None:
+    along, *others = results[0].swept
+    lines: dict[tuple[str, ...], list[CellResult]] = {}
+    for result in results:
+        details = [f"{name} = {result.swept[name]:g}" for name in others]
+        if len({each.population for each in results}) > 1:
+            details.append(f"P = {result.population}")
+        lines.setdefault((result.algorithm, *details), []).append(result)
+    has_errors = results[0].has_errors
+    floor = SOLVED if has_errors else -np.inf
+    markers = {name: itertools.cycle("os^vD<>p") for name in algorithms}
+    for (name, *details), line in lines.items():
+        x = [result.swept[along] for result in line]
+        y = [max(result.sample().mean, floor) for result in line]
+        label = ", ".join([name, *details])
+        axis.plot(x, y, marker=next(markers[name]), label=label, **style(name, algorithms))
+    axis.set(xlabel=along, ylabel="Mean error" if has_errors else "Mean value")
+    axis.set(yscale="log" if has_errors else "symlog", xticks=x)
 
 
 def sweep(runs: CellResults, title: str) -> Figure:
     """For each case, the final error against the first swept parameter."""
-    (along, *_), cases = runs[0].swept, list(dict.fromkeys(result.case[:2] for result in runs))
-    figure, axes = panels_of(len(cases), 4 if len(cases) > 4 else 2)
-    for axis, (name, n) in zip(axes, cases, strict=True):
-        here, lines = runs.where(problem=name, dimension=n), {}  # type: ignore[var-annotated]
-        for result in here:
-            rest = [f"{k} = {v:g}" for k, v in result.swept.items() if k != along]
-            rest += [f"P = {result.population}"] * (len({r.population for r in here}) > 1)
-            lines.setdefault(result.algorithm, {}).setdefault(", ".join(rest), []).append(result)
-        floor = SOLVED if here[0].has_errors else -np.inf
-        for algorithm, some in lines.items():
-            for (rest, line), marker in zip(some.items(), itertools.cycle("os^vD<>p")):
-                x, y = [r.swept[along] for r in line], [max(r.sample().mean, floor) for r in line]
-                label = f"{algorithm}, {rest}" if rest else algorithm
-                axis.plot(x, y, marker=marker, label=label, **style(algorithm))
-        axis.set(xlabel=along, ylabel="Mean error" if floor > 0 else "Mean value")
-        axis.set(yscale="log" if floor > 0 else "symlog", xticks=x)
-        axis.set_title(f"{name}, N = {n}", loc="left", fontsize=10, parse_math=False)
-    _head(figure, title, f"Errors below {SOLVED:g} are drawn at {SOLVED:g}.")
+    runs = _drawable(runs)
+    cases = list(dict.fromkeys(result.case[:2] for result in runs))
+    with panels_of(max(len(cases), 1), 4 if len(cases) > 4 else 2) as (figure, axes):
+        for axis, (name, n) in zip(axes, cases, strict=False):
+            _draw_sweep(axis, runs.where(problem=name, dimension=n), runs.algorithms)
+            _title(axis, f"{name}, N = {n}")
+        add_key(figure, title, f"Errors below {SOLVED:g} are drawn at {SOLVED:g}.")
     return figure
+
+
+def _draw_cells(axis: Any, cells: Any) -> None:
+    look = {"markersize": 4.5, "alpha": 0.8, "markeredgewidth": 0}
+    for verdict, marker in zip(VERDICTS, "os^X", strict=True):
+        some = cells[cells.verdict == verdict].dropna(subset="paper_mean")
+        means = some[["paper_mean", "mean"]].astype(float).clip(lower=SOLVED)
+        axis.plot(*means.to_numpy().T, marker, label=verdict, color=COLOURS[verdict], **look)
+    axis.plot([SOLVED, 1e19], [SOLVED, 1e19], color="#555555", linewidth=0.5, zorder=1)
+    axis.set(xscale="log", yscale="log", xlabel="The paper's mean", ylabel="Our mean")
 
 
 def overview(tables_by_label: dict[str, list[Table]]) -> Figure:
     """Every cell that has a verdict and a printed mean: the paper's value against ours."""
-    figure, axes = panels_of(len(tables_by_label), height=4.6)
-    for axis, (label, tables) in zip(axes, tables_by_label.items(), strict=True):
-        cells = distinct_cells(tables)
-        cells = cells[cells.verdict.isin(VERDICTS)]
-        for verdict, marker in zip(VERDICTS, "os^X", strict=True):
-            some = cells[cells.verdict == verdict].dropna(subset="paper_mean")
-            theirs, ours = (
-                some[k].astype(float).clip(lower=SOLVED) for k in ("paper_mean", "mean")
-            )
-            look = {
-                "color": COLOURS[verdict],
-                "markersize": 4.5,
-                "alpha": 0.8,
-                "markeredgewidth": 0,
-            }
-            axis.plot(theirs, ours, marker, label=verdict, **look)
-        axis.plot([SOLVED, 1e19], [SOLVED, 1e19], color="#555555", linewidth=0.5, zorder=1)
-        axis.set(xscale="log", yscale="log", xlabel="The paper's mean", ylabel="Our mean")
-        agreeing = f"{(cells.verdict == 'agrees').sum()} of {len(cells)} cells agree"
-        words = textwrap.fill(f"{label}: {agreeing}", 52)
-        axis.set_title(words, loc="left", fontsize=10, parse_math=False)
-    note = (
-        f"A point is a mean error or count of evaluations. Errors below {SOLVED:g} are drawn there."
-    )
-    _head(figure, "Every cell of the paper's tables, rerun", note)
+    with panels_of(len(tables_by_label), height=4.6) as (figure, axes):
+        for axis, (label, tables) in zip(axes, tables_by_label.items(), strict=True):
+            cells = distinct_cells(tables)
+            cells = cells[cells.verdict.isin(VERDICTS)]
+            _draw_cells(axis, cells)
+            agreeing = f"{(cells.verdict == 'agrees').sum()} of {len(cells)} cells agree"
+            _title(axis, textwrap.fill(f"{label}: {agreeing}", 52))
+        note = "A point is a mean error or count of evaluations. "
+        note += f"Errors below {SOLVED:g} are drawn there."
+        add_key(figure, "Every cell of the paper's tables, rerun", note)
     return figure

@@ -2,7 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,9 @@ class CellResult:
     swept: Mapping[str, float] = dataclasses.field(default_factory=dict)  # its place in a sweep
     asked_population: int | None = None  # its place in a table, where `cell` may have another
     other: "CellResult | None" = None  # the same cell under the other reading, if that is stored
+    reading: str = "printed"
+    settings: str = ""  # the parameters that the user changed
+    fault: str = ""  # what is wrong with it, in words
 
     @property
     def problem(self) -> str:
@@ -73,16 +77,18 @@ class CellResult:
     def measured(self, measure: str) -> Vector:
         """Each trial's "error", "value" or "evaluations". As in the paper, a trial that never
         reached the accuracy level counts with all the evaluations that it made."""
-        trials, problem = self.trials, self.cell.problem
+        trials = self.trials
         if measure == "evaluations":
             return np.where(trials["reached_at"], trials["reached_at"], trials["evaluations"]) * 1.0
         if measure == "error":
             return trials["error"]
-        return (-1 if self.is_maximised else 1) * (trials["error"] + problem.optimal_value)
+        values = trials["error"] + self.cell.problem.optimal_value
+        return -values if self.is_maximised else values
 
     def sample(self, measure: str = "error") -> Sample:
         """Sums are exact, so that the tables have the same digits on every machine."""
-        numbers, count = self.measured(measure), len(self.trials)
+        numbers = self.measured(measure)
+        count = self.count
         if not np.isfinite(numbers).all():
             return Sample(math.inf, math.nan, count, self.successes)
         mean = float(numbers[0]) + math.fsum((numbers - numbers[0]) / count)
@@ -91,6 +97,8 @@ class CellResult:
 
 
 class CellResults(list[CellResult]):
+    scope: Mapping[str, Sequence[Any]] = MappingProxyType({})  # what `where` has asked for
+
     def __add__(self, other: Iterable[CellResult]) -> "CellResults":  # type: ignore[override]
         return CellResults.join([self, other])
 
@@ -104,7 +112,18 @@ class CellResults(list[CellResult]):
     def where(self, **wanted: Any) -> "CellResults":
         """Those with the given problem, algorithm, dimension or population, or one in a list."""
         lists = {k: v if isinstance(v, list | tuple) else [v] for k, v in wanted.items()}
-        return CellResults(r for r in self if all(getattr(r, k) in v for k, v in lists.items()))
+        found = CellResults(r for r in self if all(getattr(r, k) in v for k, v in lists.items()))
+        found.scope = {**self.scope, **lists}
+        return found
+
+    @property
+    def algorithms(self) -> list[str]:
+        return list(dict.fromkeys(result.algorithm for result in self))
+
+    @property
+    def made_with(self) -> dict[str, str]:
+        """The `reading` and `settings`, which whatever is made from these results is to carry."""
+        return {"reading": self[0].reading, "settings": self[0].settings} if self else {}
 
     def without(self, *algorithms: str) -> "CellResults":
         return CellResults(result for result in self if result.algorithm not in algorithms)
@@ -112,6 +131,7 @@ class CellResults(list[CellResult]):
     def other_reading(self) -> "CellResults | None":
         """The same cells under the other reading, if all of them are stored."""
         others = CellResults(result.other for result in self if result.other)
+        others.scope = self.scope
         return others if len(others) == len(self) else None
 
     def early(self, share: float) -> "CellResults":
@@ -129,7 +149,18 @@ class CellResults(list[CellResult]):
         for result in self:
             row = ", ".join(filter(None, (result.problem, result.sweep)))
             columns.setdefault(getattr(result, by), {})[row] = result.sample(measure).mean
-        return pd.DataFrame(columns).rename_axis("problem")
+        means = pd.DataFrame(columns).rename_axis("problem")
+        means.attrs = dict(self.made_with.items())
+        return means
+
+    def across_sweep(self) -> pd.DataFrame:
+        """A row for each cell, and a column of mean errors for each place in the sweep."""
+        rows: dict[Any, dict[str, Any]] = {}
+        for result in self:
+            names = ("problem", "dimension", "population", "algorithm")
+            row = {name: getattr(result, name) for name in names}
+            rows.setdefault(tuple(row.values()), row)[result.sweep] = result.sample().mean
+        return pd.DataFrame(list(rows.values()))
 
     def __repr__(self) -> str:
         return f"<{len(self)} cells>"

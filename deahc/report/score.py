@@ -5,54 +5,61 @@ from pathlib import Path
 
 import pandas as pd
 
-from deahc.report.agreement import NO_VERDICT, QUOTED, VERDICTS
-from deahc.report.claims import NOT_TESTED, OUTCOMES
+from deahc.report import text
+from deahc.report.agreement import NO_VERDICT, QUOTED
 from deahc.report.layout import Table
 from deahc.report.published import REPEATS_DEAHCSPX, SECTIONS, file_stem
-from deahc.report.text import label
+from deahc.report.rule import HOLDS, IN_PART, NOT_TESTED, REFUTED
+from deahc.report.tables import COLUMNS, COUNTS
 
-TABLES, OTHER_READING = "data/tables", "data/tables/other_reading"
+TABLES = "data/tables"
+OTHER_READING = "data/tables/other_reading"
 SCORED = (*SECTIONS, "variants")  # the notebooks that judge the paper's claims
-# What is said of one, and of any other number.
-_OF_CELLS = (
-    ("agrees", "agree"),
-    ("is close", "are close"),
-    ("is inconclusive", "are inconclusive"),
-    ("differs", "differ"),
-    ("has no verdict", "have no verdict"),
-)
-_OF_CLAIMS = (
-    ("holds", "hold"),
-    ("holds in part", "hold in part"),
-    ("does not hold", "do not hold"),
-    ("was not tested", "were not tested"),
-)
+# What is said of one, and of several.
+_VERBS = {
+    "agrees": ("agrees", "agree"),
+    "close": ("is close", "are close"),
+    "inconclusive": ("is inconclusive", "are inconclusive"),
+    "differs": ("differs", "differ"),
+    NO_VERDICT: ("has no verdict", "have no verdict"),
+    HOLDS: ("holds", "hold"),
+    IN_PART: ("holds in part", "hold in part"),
+    REFUTED: ("does not hold", "do not hold"),
+    NOT_TESTED: ("was not tested", "were not tested"),
+}
+_CLAIM_WORDS = ["section", "claim", "where", "outcome", "verdict", "evidence", "effect", "note"]
+_CLAIM_WORDS += ["true_in", "cases", "paper_outcome", "paper_true_in", "paper_cases", "settings"]
+_CLAIM_NUMBERS = ["median", "low", "high", "floor", "ceiling", "paper_median"]
+
+
+def _read(path: Path, kinds: dict[str, str], columns: list[str]) -> pd.DataFrame:
+    """A folder may hold sections that an earlier release wrote, with fewer columns."""
+    frame = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=[""])
+    frame = frame.reindex(columns=list(dict.fromkeys([*frame, *columns, "settings"])))
+    return frame.assign(reading=frame.get("reading", "printed"))
 
 
 def read_tables(out: Path, sections: Iterable[str] = SECTIONS, folder: str = TABLES) -> list[Table]:
+    kinds = dict.fromkeys(COUNTS, "Int64")
+    kinds |= dict.fromkeys(("problem", "algorithm", "printed"), "str")
     tables = []
-    for numeral in (numeral for section in sections for numeral in SECTIONS.get(section, [])):
-        path = out / folder / f"{file_stem(numeral)}.csv"
-        if path.exists():
-            counts = dict.fromkeys(("population", "successes", "trials", "stopped_early"), "Int64")
-            kinds = counts | dict.fromkeys(("problem", "algorithm", "printed"), "str")
-            frame = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=[""])
-            tables.append(Table(numeral, _with_defaults(frame, winner=False, sweep="")))
+    for section in sections:
+        for numeral in SECTIONS.get(section, []):
+            path = out / folder / f"{file_stem(numeral)}.csv"
+            if path.exists():
+                tables.append(Table(numeral, _read(path, kinds, COLUMNS)))
     return tables
 
 
 def read_claims(out: Path, sections: Iterable[str] = SCORED, folder: str = TABLES) -> pd.DataFrame:
+    columns = [*_CLAIM_WORDS, *_CLAIM_NUMBERS, "fitted"]
     paths = [out / folder / f"claims_{section}.csv" for section in sections]
-    frames = [pd.read_csv(path, dtype=str) for path in paths if path.exists()]
-    frames = frames or [pd.DataFrame(columns=["section", "claim", "outcome", "evidence"])]
-    filled = (_with_defaults(frame.fillna(""), where="", paper_outcome="") for frame in frames)
-    return pd.concat(filled, ignore_index=True)
-
-
-def _with_defaults(frame: pd.DataFrame, **columns: object) -> pd.DataFrame:
-    """A folder may hold sections that an earlier release wrote, with fewer columns."""
-    columns |= {"reading": "printed", "settings": ""}
-    return frame.assign(**{name: value for name, value in columns.items() if name not in frame})
+    kinds = dict.fromkeys(_CLAIM_WORDS, "str")
+    frames = [_read(path, kinds, columns).astype(object) for path in paths if path.exists()]
+    claims = pd.concat(frames or [pd.DataFrame(columns=[*columns, "reading"])], ignore_index=True)
+    claims[_CLAIM_WORDS] = claims[_CLAIM_WORDS].where(claims.notna(), "")
+    claims["fitted"] = claims.fitted.eq(True)
+    return claims.astype(dict.fromkeys(_CLAIM_NUMBERS, float))
 
 
 def distinct_cells(tables: Iterable[Table]) -> pd.DataFrame:
@@ -63,39 +70,46 @@ def distinct_cells(tables: Iterable[Table]) -> pd.DataFrame:
     return cells[(cells.verdict != QUOTED) & ~(repeats & (cells.table == "I").any())]
 
 
-def _tally(
-    things: list[str], kinds: Iterable[str], words: Iterable[tuple[str, str]], always: int
-) -> str:
-    counts = [(things.count(kind), forms) for kind, forms in zip(kinds, words, strict=True)]
-    shown_anyway = always if any(count for count, _ in counts[:always]) else 0
-    return ", ".join(f"{c} {w[c != 1]}" for k, (c, w) in enumerate(counts) if c or k < shown_anyway)
+def tally(judgements: Iterable[str], noun: str, which: str = "") -> str:
+    """A sentence such as: Of 9 cells, 8 agree and 1 is close."""
+    found = list(judgements)
+    counts = {kind: found.count(kind) for kind in _VERBS if kind in found}
+    if not found:
+        return f"No {noun} was run."
+    if len(found) == 1:
+        return f"The one {noun}{which} {_VERBS[found[0]][0]}."
+    if len(counts) == 1:
+        return f"All {len(found)} {noun}s{which} {_VERBS[found[0]][1]}."
+    parts = [f"{count} {_VERBS[kind][count > 1]}" for kind, count in counts.items()]
+    return f"Of {len(found)} {noun}s{which}, {text.listed(parts)}."
 
 
 def cell_score(tables: Iterable[Table]) -> str:
-    verdicts = list(distinct_cells(tables).verdict)
-    tally = _tally(verdicts, (*VERDICTS, NO_VERDICT), _OF_CELLS, len(VERDICTS))
-    return f"Of {len(verdicts)} cell{'s' * (len(verdicts) != 1)}, {tally or 'none was run'}."
+    return tally(distinct_cells(tables).verdict, "cell")
 
 
-def claim_score(outcomes: Iterable[str]) -> str:
-    found = list(outcomes)
-    tally = _tally(found, (*OUTCOMES, NOT_TESTED), _OF_CLAIMS, len(OUTCOMES))
-    return f"Of {len(found)} claim{'s' * (len(found) != 1)}, {tally or 'none was tested'}."
+def claim_score(claims: pd.DataFrame) -> str:
+    """Those that rest on a rival which we fitted to the tables are counted apart."""
+    is_fitted = claims.fitted.astype(bool)
+    words = tally(claims.outcome[~is_fitted], "claim")
+    if is_fitted.any():
+        words += " " + tally(claims.outcome[is_fitted], "further claim", " about a fitted rival")
+    return words
 
 
 def run_alike(tables: Iterable[Table]) -> dict[str, list[Table]]:
     """The tables in sets that were run alike, each under a label that says how."""
     alike: dict[str, list[Table]] = {}
     for table in tables:
-        for how in (
-            table.frame[["reading", "settings"]].head(1).astype(object).fillna("").to_numpy()
-        ):
-            alike.setdefault(label(*how), []).append(table)
+        if table.label:
+            alike.setdefault(table.label, []).append(table)
     return alike
 
 
 def scores(tables: Iterable[Table], claims: pd.DataFrame) -> dict[str, str]:
     found = {how: cell_score(some) for how, some in run_alike(tables).items()}
-    for how, some in claims.groupby(["reading", "settings"], sort=False):
-        found[label(*how)] = f"{found.get(label(*how), '')} {claim_score(some.outcome)}".strip()
+    if len(claims):
+        for (reading, settings), some in claims.groupby(["reading", "settings"], sort=False):
+            how = text.label(str(reading), str(settings))
+            found[how] = f"{found.get(how, '')} {claim_score(some)}".strip()
     return found

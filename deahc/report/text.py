@@ -1,8 +1,11 @@
-"""Numbers and names as text, and text that stays text in CSV, Markdown and LaTeX."""
+"""Numbers and names as text, and text that stays text in CSV, Markdown, LaTeX and HTML."""
 
+import functools
 import re
+from collections.abc import Iterable
 from typing import Any
 
+import jinja2
 import pandas as pd
 
 _LATEX = {
@@ -22,10 +25,16 @@ _LATEX = {
 _ACCENTED = "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿ"
 
 
+def _latex_of(character: str) -> str:
+    if character in _LATEX:
+        return _LATEX[character]
+    if character.isascii() or character in _ACCENTED:
+        return character
+    return f"U+{ord(character):04X}"  # plain pdfLaTeX cannot set it
+
+
 def latex(text: str) -> str:
-    """A character that plain pdfLaTeX cannot set is written as its code point."""
-    plain = (c if c.isascii() or c in _ACCENTED or c in _LATEX else f"U+{ord(c):04X}" for c in text)
-    return "".join(_LATEX.get(piece, piece) for piece in plain)
+    return "".join(map(_latex_of, text))
 
 
 def markdown(text: str) -> str:
@@ -60,3 +69,34 @@ def number(value: Any) -> str:
     if pd.api.types.is_float(value):
         return f"{value:,.0f}" if 1000 <= abs(value) < 1e6 else f"{value:.3g}"
     return str(value)
+
+
+def listed(things: Iterable[str]) -> str:
+    """As in "a, b and c"."""
+    *others, last = things
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+@functools.cache
+def _templates(suffix: str) -> jinja2.Environment:
+    """Each value that a template inserts is escaped for the language of that template."""
+    escape = {"md": markdown, "tex": latex}.get(suffix)
+    marks: dict[str, Any] = {"variable_start_string": "<<", "variable_end_string": ">>"}
+    marks |= {"block_start_string": "<%", "block_end_string": "%>"}
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("deahc.report"),
+        undefined=jinja2.StrictUndefined,
+        autoescape=escape is None,
+        finalize=escape and (lambda value: escape(str(value))),
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+        **marks if suffix == "tex" else {},  # it has braces of its own
+    )
+    templates.filters["number"] = number
+    return templates
+
+
+def render(template: str, **values: Any) -> str:
+    """Fill in one of the files in templates/."""
+    return _templates(template.rpartition(".")[2]).get_template(template).render(values)

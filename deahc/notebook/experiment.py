@@ -1,0 +1,184 @@
+"""A notebook's cells, from the store or else computed, and what was wrong with any of them."""
+
+import dataclasses
+import datetime
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from deahc import locations, notices
+from deahc.algorithms.engine.plain import PlainFunction
+from deahc.algorithms.engine.search import checked_population
+from deahc.experiments import cluster
+from deahc.experiments.dispatcher import Dispatcher
+from deahc.experiments.identity import key_of, problem_fingerprint
+from deahc.experiments.machine import describe_machine
+from deahc.experiments.store import Store
+from deahc.notebook.parameters import PLUMBING
+from deahc.notebook.reading import other_than
+from deahc.notebook.settings import Settings, Stated
+from deahc.problems.problem import Sourced, without_optimum
+from deahc.processes import available_cores
+from deahc.report import provenance
+from deahc.report.agreement import SOLVED
+from deahc.report.results import CellResult, CellResults
+
+Plan = Sequence[tuple[str, Stated, Mapping[str, float]]]  # a label, a cell, its place in a sweep
+_UNCHECKED = (
+    "The stored trials are reused but could not be checked, because the code gives another result "
+    "each time. Take its random numbers from `rng` or `numpy.random`. To recompute the trials, "
+    "delete their files in data/runs or choose another output folder."
+)
+
+
+def _is_below_optimum(result: CellResult) -> bool:
+    rounding = max(result.cell.problem.accuracy, SOLVED)
+    is_stated = result.has_errors and not result.is_built_in
+    return is_stated and bool((result.trials["error"] < -rounding).any())
+
+
+def _as_values(result: CellResult) -> CellResult:
+    problem = result.cell.problem
+    trials = result.trials.copy()
+    trials["error"] += problem.optimal_value
+    trials["curve"] += problem.optimal_value
+    cell = dataclasses.replace(result.cell, problem=without_optimum(problem))
+    fault = f"A value is below its optimal_value, {problem.optimal_value:g}, which must be wrong."
+    return dataclasses.replace(result, cell=cell, trials=trials, fault=fault)
+
+
+def _screened(results: list[CellResult]) -> list[CellResult]:
+    """The results with their nonsense named, and with no successes that cannot be trusted."""
+    misstated = {(r.problem, r.dimension) for r in results if _is_below_optimum(r)}
+    screened = []
+    for found in results:
+        result = _as_values(found) if (found.problem, found.dimension) in misstated else found
+        if not result.has_errors:
+            result.trials["reached_at"] = 0
+        if lost := np.count_nonzero(result.trials["error"] == np.inf):
+            fault = f"{lost} of {result.count} trials saw only NaN or infinite points or values."
+            result = dataclasses.replace(result, fault=fault)
+        screened.append(result)
+    return screened
+
+
+class Experiment:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        scheduler = settings.values.get("scheduler")
+        cluster.check(scheduler)
+        store = Store(settings.out / "data" / "runs", settings.committed_runs)
+        workers = settings.values["workers"] or available_cores()
+        self.dispatcher = Dispatcher(store, workers, scheduler)
+        self.results: dict[Any, CellResult] = {}  # all so far, each once
+        self._faults: dict[str, dict[str, None]] = {}  # with the cells that have each
+        self._digests: dict[str, str] = {}  # of the user's code, by name
+        self._changed: set[str] = set()
+        self._began = time.monotonic()
+
+    def run(
+        self, plan: Plan, count: int, label: str, reading: str | None, **more: Any
+    ) -> CellResults:
+        """With no `reading` it is the notebook's, and the other's results come along if they are
+        stored. Only a refresh of the committed results computes those."""
+        settings = self._settings
+        ours = self._empty_results(plan, reading or settings.reading, more)
+        others: Sequence[CellResult | None] = [None] * len(ours)
+        has_own_code = any(result.cell.is_own for result in ours)
+        ours = self._filled(ours, count, label, compute=True)
+        if not reading and "reading" in settings.values and not has_own_code:
+            empty = self._empty_results(plan, other_than(settings.reading), more)
+            filled = self._filled(empty, count, label, locations.is_checkout(settings.out))
+            others = [other if other.count == count else None for other in filled]
+        done = []
+        for result, other in zip(ours, others, strict=True):
+            if result.cell.is_own or result.algorithm in settings.algorithms:
+                self._note_code(result)
+            if result.count:
+                done.append(dataclasses.replace(result, other=other))
+        results = _screened(done)
+        for result, unscreened in zip(results, done, strict=True):
+            self.results[result.algorithm, result.sweep, key_of(unscreened.cell)] = result
+            self._note_fault(result, result.fault)
+        if self.dispatcher.failed and not self.results:
+            raise RuntimeError(self.faults[0])
+        return CellResults(results)
+
+    def _empty_results(self, plan: Plan, reading: str, more: dict[str, Any]) -> list[CellResult]:
+        results = []
+        for label, stated, swept in plan:
+            cell, departures = self._settings.cell(stated, reading, swept, **more)
+            n = cell.problem.dimension
+            size = checked_population(stated.algorithm, stated.population, n, cell.budget)
+            no_trials = np.zeros(0, cell.record)
+            made_with: dict[str, Any] = {"reading": reading, "settings": self._settings.described}
+            results.append(CellResult(label, cell, no_trials, departures, swept, size, **made_with))
+        return results
+
+    def _filled(
+        self, results: list[CellResult], count: int, label: str, compute: bool
+    ) -> list[CellResult]:
+        cells = [result.cell for result in results]
+        load = self.dispatcher.store.load
+        stored = self.dispatcher.run(cells, count, label) if compute else map(load, cells)
+        return [
+            dataclasses.replace(result, trials=trials[trials["trial"] < count])
+            for result, trials in zip(results, stored, strict=True)
+        ]
+
+    def _note_code(self, result: CellResult) -> None:
+        """Keep what the user's code in this cell was, and what the dispatcher found of it."""
+        problem, algorithm = result.cell.problem, result.cell.algorithm
+        digests = {}
+        if isinstance(algorithm, PlainFunction):
+            digests[result.algorithm] = algorithm.source
+        elif result.algorithm in self._settings.own_labels:
+            digests[result.algorithm] = repr(self._settings.algorithms[result.algorithm])
+        if isinstance(problem, Sourced):
+            digests[problem.name] = problem.source
+            digests[f"{problem.name} at N = {problem.dimension}"] = problem_fingerprint(problem)
+        self._digests |= digests
+        key = key_of(result.cell)
+        if key in self.dispatcher.changed:
+            self._changed.update(digests)
+        if key in self.dispatcher.unchecked:
+            self._note_fault(result, _UNCHECKED)
+        self._note_fault(result, self.dispatcher.failed.get(key, ""))
+
+    def _note_fault(self, result: CellResult, fault: str) -> None:
+        if fault:
+            self._faults.setdefault(fault, {})[f"{result.algorithm} on {result.problem}"] = None
+
+    @property
+    def faults(self) -> list[str]:
+        return [f"{', '.join(cells)}: {fault}" for fault, cells in self._faults.items()]
+
+    def finish(self) -> dict[str, Any]:
+        """End the workers, and return the run's provenance."""
+        settings = self._settings
+        dispatcher = self.dispatcher
+        dispatcher.close()
+        values = {k: v for k, v in settings.values.items() if k not in PLUMBING}
+        if "reading" in values:
+            values["reading"] = settings.reading
+        seconds = round(time.monotonic() - self._began, 1)
+        counts = f"computed {dispatcher.computed:,} runs, reused {dispatcher.reused:,}"
+        notices.send(f"{settings.notebook}: {counts}, in {seconds:.0f} s. Files: {settings.out}")
+        return {
+            "notebook": settings.notebook,
+            "reading": settings.reading,
+            "settings": settings.described,
+            "finished": f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M} UTC",
+            "seconds": seconds,
+            "computed": dispatcher.computed,
+            "reused": dispatcher.reused,
+            "failed": len(dispatcher.failed),
+            "faults": self.faults,
+            "code": provenance.editions(
+                settings.out, settings.notebook, self._digests, self._changed
+            ),
+            "parameters": values,
+            "machine": describe_machine() | {"workers": dispatcher.workers.count},
+        }

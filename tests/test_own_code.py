@@ -1,0 +1,307 @@
+"""A user's code as people write it: results are never stale, and nonsense never scores."""
+
+import contextlib
+import importlib
+import json
+import math
+import random
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from multiprocessing.pool import ThreadPool
+
+import numpy as np
+import pandas as pd
+import pytest
+from notebook_cells import run_cells
+from scipy.optimize import differential_evolution
+from support import edit, packages_or_skip, small_cell, stored, table
+
+import deahc
+from deahc.algorithms.engine.plain import PlainFunction
+from deahc.experiments import workers
+from deahc.experiments.cell import run_trials
+from deahc.experiments.store import read_cell
+from deahc.notebook import Study
+from deahc.notebook.index import defaults_of, notebooks
+from deahc.problems.catalogue import NAMES
+from deahc.processes import process_pool
+from deahc.report import provenance, score
+from deahc.report.page import write_report
+from deahc.report.tables import t_tests
+
+CODE = {
+    "mine.py": """
+import json, os, pathlib, numpy as np, deahc, early
+def search(fun, bounds, max_evals, rng):
+    import late
+    with open("calls", "a") as file:
+        file.write("x")
+    step = json.loads(pathlib.Path("step.json").read_text()) + early.A + late.B + 1
+    while True:
+        fun(rng.normal(size=len(bounds)) * step)
+def f(x):
+    return x @ x + int(pathlib.Path("offset.txt").read_text()) + 0.01 * np.random.normal()
+noisy = deahc.Problem("noisy", f, [(-1, 1)] * 2)
+""",
+    "early.py": "A = 1",
+    "late.py": "B = 1",
+    "step.json": "1",
+    "offset.txt": "0",
+}
+SMALL = {"trials": 3, "budget_scale": 0.003, "seed": 1, "workers": 1}
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    """One worker serves all these tests, as a cluster's would, and saves the time to start more."""
+    folder = tmp_path_factory.mktemp("home")
+    with pytest.MonkeyPatch.context() as patch, process_pool(1) as pool:
+        patch.chdir(folder)
+        patch.setattr(workers, "process_pool", lambda *_: contextlib.nullcontext(pool))
+        yield folder
+
+
+@pytest.fixture
+def code(home):
+    for name, text in CODE.items():
+        (home / name).write_text(text)
+    return home
+
+
+def rerun(out, functions="sph", algorithms="mine:search", section="V-C", dimension=10, **more):
+    """Table I, and the run's provenance."""
+    study = Study(section, out=out, functions=functions, algorithms=algorithms, **SMALL | more)
+    runs = study.run(study.functions, study.algorithms, dimension=dimension, boundary="none")
+    frame = study.table("I", runs).frame
+    study.finish()
+    return frame, provenance.read(out)[section]
+
+
+def test_after_any_edits_the_tables_are_those_of_an_empty_folder(code, tmp_path):
+    rng = random.Random(1)
+    edits = {"mine.py": CODE["mine.py"].replace("B + 1", "B + {}"), "early.py": "A = {}"}
+    edits |= {"late.py": "B = {}", "step.json": "{}", "offset.txt": "{}00"}
+    names = [*edits, *rng.choices(list(edits), k=7)]
+    rng.shuffle(names)
+    for turn, name in enumerate(["early.py", *names]):
+        (code / name).write_text(edits[name].format(rng.randint(2, 9)))
+        options = {"functions": "sph mine:noisy", "trials": rng.choice([2, 3])}
+        kept, _ = rerun(tmp_path / "kept", **options)
+        fresh, _ = rerun(tmp_path / str(turn), **options)
+        pd.testing.assert_frame_equal(kept, fresh)
+    offset = int((code / "offset.txt").read_text())
+    assert kept.set_index("problem")["mean"]["noisy"] == pytest.approx(offset, abs=3)
+
+
+def test_unchanged_code_costs_one_trial_a_cell_and_changed_code_loses_nothing(code, tmp_path):
+    rerun(tmp_path, "sph ras")
+    before = stored(tmp_path)
+    (code / "calls").write_text("")
+    _, record = rerun(tmp_path, "sph ras")
+    assert ((code / "calls").read_text(), record["computed"], record["reused"]) == ("xx", 0, 6)
+    (code / "step.json").write_text("5")
+    assert rerun(tmp_path, "sph ras")[1]["computed"] == 6
+    aside = [read_cell(path) for path in tmp_path.glob("data/runs/outdated/*")]
+    assert {trials.tobytes() for _, trials in aside} == set(before.values())
+    assert aside[0][0]["cell"]["algorithm"]["name"] == "mine:search"
+
+
+def test_trials_that_never_repeat_are_kept_and_said_to_be_unchecked(home, tmp_path, capsys):
+    def unseeded(fun, bounds, max_evals, rng):
+        fun(np.random.default_rng().uniform(*bounds.T))
+
+    first, _ = rerun(tmp_path, algorithms=[unseeded])
+    again, record = rerun(tmp_path, algorithms=[unseeded])
+    assert (first.equals(again), record["computed"]) == (True, 0)
+    assert "could not be checked" in record["faults"][0]
+    assert "To recompute" in capsys.readouterr().out
+
+
+def test_a_module_that_was_imported_before_its_edit_is_read_again(code, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(code)
+    before, _ = rerun(tmp_path / "a")
+    sys.modules.pop("mine")
+    importlib.import_module("mine")
+    edit(code / "early.py", "1", "7")
+    assert rerun(tmp_path / "a")[0]["mean"][0] > 4 * before["mean"][0]
+
+
+@pytest.mark.parametrize(("name", "text"), [("early.py", "A = 2"), ("step.json", "2")])
+def test_a_section_that_ran_with_earlier_code_is_marked(name, text, code, tmp_path):
+    def stale_after(section, dimension):
+        rerun(tmp_path, section=section, dimension=dimension)
+        return list(provenance.outdated(tmp_path))
+
+    assert stale_after("V-C", 10) == stale_after("V-F", 5) == []
+    (code / name).write_text(text)
+    assert stale_after("V-C", 10) == stale_after("V-C", 10) == ["V-F"]
+    assert "V-F is out of date" in write_report(tmp_path).read_text("utf-8")
+    assert stale_after("V-F", 5) == []
+
+
+def test_things_from_a_cell_are_told_apart_and_their_edits_count(home, tmp_path):
+    cell = {"STEP": 1.0}
+    exec("def at(x):\n    return lambda fun, bounds, *_: fun(bounds[:, 0] * 0 + x * STEP)", cell)
+    things = [cell["at"](1), cell["at"](2)]
+    assert rerun(tmp_path, algorithms=things)[0]["mean"].tolist() == [10, 40]
+    cell["STEP"] = 3.0
+    assert rerun(tmp_path, algorithms=things)[0]["mean"].tolist() == [90, 360]
+
+
+def once(fun, bounds, max_evals, rng):
+    fun(np.zeros(len(bounds)))
+
+
+@pytest.mark.parametrize(
+    "draw", [np.random.default_rng(7).normal, random.Random(7).random, np.random.normal]
+)
+def test_each_trial_gets_its_own_noise_and_repeats(draw, home, tmp_path):
+    noise = deahc.Problem("noise", lambda x: draw(), [(0, 1)])
+    frame, _ = rerun(tmp_path / "a", [noise], [once])
+    assert frame.sd[0] > 0.01
+    assert frame.equals(rerun(tmp_path / "b", [noise], [once])[0])
+
+
+def test_a_problem_that_cannot_be_pickled_runs(home, tmp_path):
+    packages_or_skip("ioh")
+    import ioh
+
+    def f1(n):
+        function = ioh.get_problem(1, 1, n)
+        return deahc.Problem("f1", function, [(-5, 5)] * n, function.optimum.y)
+
+    state = random.getstate()
+    frame, _ = rerun(tmp_path, [f1], [once])
+    function = f1(10).function
+    assert frame["mean"][0] == pytest.approx(function([0] * 10) - function.optimum.y)
+    assert random.getstate() == state
+
+
+def test_a_module_with_the_name_of_one_of_pythons_is_named(home, tmp_path):
+    import code as _  # noqa: F401
+
+    (home / "code.py").write_text("search = None")
+    with pytest.raises(ValueError, match=r"rename code\.py"):
+        rerun(tmp_path, algorithms="code:search")
+    (home / "code.py").unlink()
+
+
+def lost(fun, bounds, max_evals, rng):
+    while True:
+        assert math.isnan(fun(np.full(len(bounds), np.nan)))
+
+
+@pytest.mark.parametrize("section", score.SECTIONS)
+def test_nonsense_is_named_in_each_section_and_the_rest_is_written(section, home, tmp_path):
+    box = [(-1, 1)] * 2
+    functions = [
+        "F5",
+        deahc.Problem("sunk", lambda x: x @ x - 5, box, optimal_value=0),
+        deahc.Problem("void", lambda x: np.nan, box, optimal_value=0),
+        deahc.Problem("broken", lambda x: x[7], box, optimal_value=0),
+    ]
+    sizes = {"populations": "50", "dimensions": "10", "n_p": "5"}
+    typed = {k: v for k, v in sizes.items() if k in defaults_of(notebooks()[section])}
+    typed |= {"functions": functions, "algorithms": ["DE", lost], "out": tmp_path}
+    run_cells(notebooks()[section], **SMALL | typed)
+    faults = "\n".join(provenance.read(tmp_path)[section]["faults"])
+    for words in ("on sunk", "must be wrong", "DE on void", "lost on F5", "NaN", "IndexError"):
+        assert words in faults
+    assert "must be wrong" in write_report(tmp_path).read_text("utf-8")
+    rows = score.read_tables(tmp_path, [section])[0].frame.set_index(["problem", "algorithm"])
+    assert not rows.successes.sum()
+    assert 0 < rows["mean"]["F5", "DE"] < rows["mean"]["F5", "lost"] == np.inf
+    assert (rows.measure["sunk", "DE"], round(rows["mean"]["sunk", "DE"])) == ("value", -5)
+    assert ("broken", "DE") not in rows.index
+    assert pd.read_csv(tmp_path / f"data/tables/ranks_{section}.csv").mean_rank.tolist() == [2, 1]
+    trials = pd.read_csv(tmp_path / f"data/trials/{section}.csv")
+    size = rows.population["F5", "DE"]
+    errors = trials.query(f"problem == 'F5' and algorithm == 'DE' and population == {size}").error
+    assert errors[:3].mean() == pytest.approx(rows["mean"]["F5", "DE"])
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_nan_in_gives_nan_out(name):
+    problem = deahc.problem(name)
+    points = np.ones((2, problem.dimension))
+    points[0, -1] = np.nan
+    assert np.isnan(problem(points)).tolist() == [True, False]
+
+
+def plain(search, name="sph"):
+    return small_cell(name, PlainFunction(search=search, source=""), population=1, budget=50)
+
+
+def slow_sum(x):
+    total = x.sum()
+    time.sleep(1e-4)
+    return total
+
+
+def with_bare_threads(fun, points):
+    values = {}
+    threads = [
+        threading.Thread(target=lambda k=k: values.update({k: fun(points[k])})) for k in range(4)
+    ]
+    for action in (threading.Thread.start, threading.Thread.join):
+        for thread in threads:
+            action(thread)
+    return [values.get(k, points[k].sum()) for k in range(4)]
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
+@pytest.mark.parametrize("way", ["rows", "executor", "pool", "bare threads"])
+def test_batches_and_threads_get_the_right_values_and_counts(way):
+    wrong = []
+    with ThreadPoolExecutor(2) as executor, ThreadPool(2) as pool:
+        ways = {"rows": lambda fun, points: fun(points), "bare threads": with_bare_threads}
+        ways |= {"executor": executor.map, "pool": pool.map}
+
+        def search(fun, bounds, max_evals, rng):
+            while True:
+                points = rng.random((4, 3))
+                wrong.append(list(ways[way](fun, points)) != list(map(np.sum, points)))
+
+        (trial,) = run_trials(plain(search, deahc.Problem("sum", slow_sum, [(0, 1)] * 3)), [0])
+    assert (trial["evaluations"], len(wrong) >= 12, any(wrong)) == (50, True, False)
+
+
+@pytest.mark.parametrize(
+    ("options", "remedy"),
+    [
+        ({"vectorized": True}, r"^trial 0 raised ValueError: fun takes.*fun\(x.T\)"),
+        ({"workers": lambda f, xs: importlib.import_module("pickle").dumps(f)}, "from threads"),
+    ],
+)
+def test_what_cannot_work_gets_its_remedy(options, remedy):
+    def search(fun, bounds, max_evals, rng):
+        differential_evolution(fun, bounds, updating="deferred", **options)
+
+    with pytest.raises(RuntimeError, match=remedy):
+        run_trials(plain(search), [0])
+
+
+def test_a_sweep_leaves_a_setting_that_a_de_states_even_if_it_is_the_default(tmp_path):
+    stated = deahc.DifferentialEvolution(mutation=0.9, recombination=0.2)
+    unstated = deahc.DifferentialEvolution(recombination=0.3)
+    frame, _ = rerun(tmp_path, algorithms=[stated, unstated], F="0.5, 0.9", budget_scale=0.02)
+    assert frame.groupby("algorithm", sort=False)["mean"].nunique().tolist() == [1, 2]
+
+
+def test_results_keep_the_label_that_they_were_made_with(tmp_path):
+    given = {"functions": "sph", "algorithms": "DE DEahcSPX", "reading": "printed"} | SMALL
+    old = Study("V-C", out=tmp_path, **given)
+    runs = old.run(["sph"], old.algorithms, boundary="none")
+    frame = old.table("II", runs).frame
+    new = Study("V-C", out=tmp_path, F=0.5, **given)
+    new.listing("tests", t_tests(frame, "DEahcSPX", 0.05))
+    new.listing("means", runs.means().reset_index())
+    new.table("I", runs)
+    new.finish()
+    for name in ("tests", "means", "table_01"):
+        (label,) = set(pd.read_csv(tmp_path / f"data/tables/{name}.csv").settings)
+        assert "F =" not in label
+    assert "F = 0.5" in json.loads((tmp_path / "data/provenance/V-C.json").read_bytes())["settings"]
+    assert len(table(tmp_path, 1)) == 2
