@@ -31,14 +31,17 @@ def run(*command: str | Path) -> None:
 
 def set_up(for_tests: bool) -> None:
     """Install, unless that has been done since the requirements last changed."""
-    if not PYTHON.exists():
+    has_pip = any(PYTHON.parent.glob("pip*"))  # it is the last thing that venv puts there
+    if not PYTHON.exists() or not has_pip:
         if not (3, 11) <= sys.version_info[:2] <= (3, 14):
             sys.exit(
                 f"The pinned packages are for Python 3.11 to 3.14, not {sys.version.split()[0]}. "
                 "Name another, as in `make PYTHON=python3.13` or `py -3.13 scripts/make.py`."
             )
         run(sys.executable, "-m", "venv", VENV)
-    stamps = [VENV / "installed", *[VENV / "installed-for-tests"] * for_tests]
+    stamps = [VENV / "installed"]
+    if for_tests:
+        stamps.append(VENV / "installed-for-tests")
     changed = max(Path(name).stat().st_mtime for name in ("pyproject.toml", "constraints.txt"))
     if all(stamp.exists() and stamp.stat().st_mtime >= changed for stamp in stamps):
         return

@@ -1,6 +1,7 @@
 """Packaging, layers and documents."""
 
 import ast
+import graphlib
 import re
 import sys
 import tomllib
@@ -31,6 +32,19 @@ def test_imports_run_one_way(layer):
     modules = [n.module for tree in trees for n in ast.walk(tree) if isinstance(n, ast.ImportFrom)]
     imported = {module.split(".")[1] for module in modules if module.startswith("deahc.")}
     assert imported & set(LAYERS) <= LAYERS[layer] | {layer}
+
+
+def test_no_files_import_one_another_in_a_circle():
+    paths = {
+        ".".join(p.relative_to(ROOT).with_suffix("").parts): p for p in ROOT.glob("deahc/**/*.py")
+    }
+    imports = {module: set() for module in paths}
+    for module, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                names = {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
+                imports[module] |= names & paths.keys()
+    assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(paths)
 
 
 def test_the_public_names():

@@ -1,6 +1,7 @@
 """What differs between systems and CPUs, as far as one machine can show it."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -90,3 +91,12 @@ def test_make_names_its_targets_and_the_pythons_that_it_can_use(tmp_path):
     done = run([sys.executable, tmp_path / "scripts/make.py", "test"], code=1)
     assert "for Python 3.11 to 3.14" in done.stderr
     assert not (tmp_path / ".venv").exists()
+
+
+def test_make_finishes_an_environment_that_was_left_without_pip(tmp_path):
+    (tmp_path / "scripts").mkdir()
+    shutil.copy(MAKE[1], tmp_path / "scripts")
+    run([sys.executable, "-m", "venv", "--without-pip", tmp_path / ".venv"])
+    program = "import make; make.run = print; make.set_up(for_tests=False)"
+    said = run([sys.executable, "-c", program], tmp_path / "scripts", code=None).stdout
+    assert "-m venv" in said

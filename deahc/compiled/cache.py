@@ -21,6 +21,7 @@ from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
 from deahc import notices
+from deahc.compiled.probe import check_arithmetic
 from deahc.files import write_atomically
 
 PACKAGE = Path(__file__).parents[1]
@@ -55,8 +56,6 @@ def _seal(payload: bytes) -> bytes:
 @functools.cache
 def _before_compiling() -> None:
     """Only a compiler that has passed its trial writes to the cache, so loading needs none."""
-    from deahc.compiled.probe import check_arithmetic  # which itself needs this module
-
     notices.send("deahc: compiling; later runs will use the cache.")
     check_arithmetic()
 

@@ -10,15 +10,12 @@ from typing import Any, NoReturn, TypeVar, cast
 
 from llvmlite import ir
 from numba import config, types
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
 from deahc.compiled.cache import SealedCache
-from deahc.compiled.passes import Compiler
+from deahc.compiled.passes import Dispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_OPTIONS = {"nopython": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 if config.DISABLE_JIT:
     warnings.warn(
@@ -28,25 +25,7 @@ if config.DISABLE_JIT:
     )
 
 
-class _Dispatcher(CPUDispatcher):
-    def __init__(self, function: Any, **options: bool) -> None:
-        super().__init__(function, targetoptions=_OPTIONS | options, pipeline_class=Compiler)
-
-    def compile(self, signature: Any) -> Any:
-        """numba's own `min`, `abs` and the like must be compiled too, whatever the user's are."""
-        with global_compiler_lock:
-            was_disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
-            try:
-                return super().compile(signature)
-            finally:
-                config.DISABLE_JIT = was_disabled
-
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        """Compile once for all integers, where numba would compile once for each constant."""
-        return super().get_call_template(tuple(types.unliteral(arg) for arg in args), kws)
-
-
-class _Inlined(_Dispatcher):
+class _Inlined(Dispatcher):
     def __call__(self, *args: Any, **kwargs: Any) -> NoReturn:
         """numba would jump to an entry point that it was told not to make."""
         raise TypeError(f"{self.__name__} is @inline: call it from a @jit function, not Python")
@@ -54,7 +33,7 @@ class _Inlined(_Dispatcher):
 
 def uncached(function: Function) -> Function:
     """Compile `function` at its first use in each process. Python can call it too."""
-    return cast(Function, _Dispatcher(function, nogil=True))
+    return cast(Function, Dispatcher(function, nogil=True))
 
 
 def jit(function: Function) -> Function:

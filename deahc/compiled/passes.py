@@ -4,9 +4,14 @@ would make three."""
 from typing import Any
 
 from llvmlite import binding
+from numba import config, types
 from numba.core import codegen, compiler
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 
 from deahc.compiled.arrays import is_from_python
+
+_OPTIONS = {"nopython": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 class _Library(codegen.JITCodeLibrary):
@@ -34,3 +39,21 @@ class Compiler(compiler.Compiler):
         self.state.library = _Library(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
+
+
+class Dispatcher(CPUDispatcher):
+    def __init__(self, function: Any, **options: bool) -> None:
+        super().__init__(function, targetoptions=_OPTIONS | options, pipeline_class=Compiler)
+
+    def compile(self, signature: Any) -> Any:
+        """numba's own `min`, `abs` and the like must be compiled too, whatever the user's are."""
+        with global_compiler_lock:
+            was_disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
+            try:
+                return super().compile(signature)
+            finally:
+                config.DISABLE_JIT = was_disabled
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Compile once for all integers, where numba would compile once for each constant."""
+        return super().get_call_template(tuple(types.unliteral(arg) for arg in args), kws)

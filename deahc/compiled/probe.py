@@ -7,8 +7,8 @@ import numpy as np
 
 from deahc.compiled.arrays import Matrix
 from deahc.compiled.internals import complaint
-from deahc.compiled.jit import uncached
 from deahc.compiled.lanes import WIDTH, fma, load, rint, splat, sqrt, store, total, where
+from deahc.compiled.passes import Dispatcher
 from deahc.compiled.structs import Struct
 
 # On these, a fused, reordered or flushed operation gives other bits, and so does ignoring NaN.
@@ -19,7 +19,7 @@ class _Probe(Struct):
     rows: Matrix
 
 
-@uncached
+@Dispatcher
 def _compute(probe: _Probe) -> None:
     rows = probe.rows
     x = load(rows[0], 0)

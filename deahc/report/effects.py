@@ -29,11 +29,12 @@ _HUGE = 1e250  # stands in for an infinite error
 
 
 class Wording(NamedTuple):
-    """How to say that a ratio is below 1, and above it."""
+    """How to say that a ratio is below 1, above it, or near it."""
 
     subject: str = "The ratio"
     lower: str = "is below 1"
     higher: str = "is above 1"
+    level: str = "The two are typically equal"
 
 
 # measure: what it is, and what is said of the algorithm whose measure is the lower, or the higher
@@ -46,6 +47,8 @@ _MEASURES = {
     "pace": ("evaluations to the same error", "is faster", "is slower"),
     "successes": ("share of successes", "succeeds less often", "succeeds more often"),
 }
+_LEVEL = {"result": "do equally well", "successes": "succeed equally often"}
+_LEVEL |= dict.fromkeys(("error", "exact error"), "have the same error")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -236,8 +239,11 @@ def ratios(
     `significant_at`, it must be so by as much as a two-tailed t-test at that level demands."""
     rivals = [others] if isinstance(others, str) else list(others)
     quantity, lower, higher = _MEASURES[measure]
-    theirs = f"{rivals[0]}'s" if len(rivals) == 1 else "the other's"
-    what = f"{algorithm}'s {quantity} over {theirs}"
+    opponent = rivals[0] if len(rivals) == 1 else "the other"
+    what = f"{algorithm}'s {quantity} over {opponent}'s"
+    level = (
+        f"{algorithm} and {opponent} typically {_LEVEL.get(measure, 'need the same evaluations')}"
+    )
     if significant_at:
         what += ", with the t-test's margin added,"
         lower, higher = "clears the t-test's margin", "misses the t-test's margin"
@@ -252,7 +258,7 @@ def ratios(
                 if found is not None:
                     cases[f"{label} against {rival}" if rivals[1:] else label] = found
         missing = tuple(rival for rival in rivals if rival not in runs.algorithms)
-        return Effects(cases, what, claimed, Wording(algorithm, lower, higher), missing)
+        return Effects(cases, what, claimed, Wording(algorithm, lower, higher, level), missing)
 
     return test
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,13 +40,15 @@ def points_of(series: Mapping[str, Effects]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def draw(axis: Any, points: pd.DataFrame, rows: list[str]) -> None:
+def draw(
+    axis: Any, points: pd.DataFrame, rows: list[str], colours: Iterable[str] = COLOURS
+) -> None:
     """Draw those of the points that belong to these rows, with a look for each series."""
     ours = [name for name in points.series.unique() if name != PAPER]
     offsets = 0.5 * (np.arange(len(ours)) - (len(ours) - 1) / 2) / max(len(ours) - 0.5, 1)
     points = points[points.row.isin(rows)].dropna(subset="median")
     heights = points.row.map(rows.index)
-    for name, offset, colour, marker in zip(ours, offsets, COLOURS, itertools.cycle("os^v")):
+    for name, offset, colour, marker in zip(ours, offsets, colours, itertools.cycle("os^v")):
         some = points[points.series == name]
         y = heights[some.index] + offset
         axis.hlines(y, _stretched(some.low), _stretched(some.high), colour, linewidth=1.2)
@@ -82,10 +84,17 @@ def of_cases(series: Mapping[str, Effects]) -> Figure:
     return figure
 
 
+def _beside(axis: Any, column: int, row: int, words: str, **look: str) -> None:
+    place = {"xycoords": axis.get_yaxis_transform(), "textcoords": "offset points"}
+    axis.annotate(words, (1, row), (6 + 62 * column, 0), fontsize=8, va="center", **place, **look)
+
+
 def of_claims(claims: pd.DataFrame) -> Figure:
     """Every claim's median case, from rows as in the CSV files, with its outcomes on the right."""
-    names = claims.section.replace("variants", "VI") + "  " + claims.claim.str.rstrip(".")
-    claims = claims.assign(row=names.map(lambda name: textwrap.fill(name, 82)))
+    names = (
+        claims.claim.str.rstrip(".") + " (" + claims["where"].str.extract(r" ([IV][\w-]*)")[0] + ")"
+    )
+    claims = claims.assign(row=names.map(lambda name: textwrap.fill(name, 92)))
     claims = claims.assign(series=claims.reading + " reading").reset_index(drop=True)
     firsts = claims.drop_duplicates("row")
     theirs = firsts.assign(series=PAPER, median=firsts.paper_median)
@@ -94,12 +103,10 @@ def of_claims(claims: pd.DataFrame) -> Figure:
         figure.set_size_inches(11, 0.27 * len(rows) + 1.8)
         draw(axis, pd.concat([claims, theirs], ignore_index=True), rows)
         _shade(axis, firsts.floor, firsts.ceiling)
-        words = {"fontsize": 8, "va": "center", "transform": axis.get_yaxis_transform()}
         for column, (reading, some) in enumerate(claims.groupby("reading", sort=False)):
-            x = 1.03 + 0.27 * column
-            axis.text(x, -1, str(reading).capitalize(), fontweight="bold", **words)
+            _beside(axis, column, -1, str(reading).capitalize(), fontweight="bold")
             for row, outcome in zip(some.row, some.outcome, strict=True):
-                axis.text(x, rows.index(row), outcome, color=OUTCOME_COLOURS[outcome], **words)
+                _beside(axis, column, rows.index(row), outcome, color=OUTCOME_COLOURS[outcome])
         note = (
             "Each claim is about a ratio, such as DEahcSPX's evaluations over DE's. A point is the "
             "median over its cases, and a line the 99% interval."

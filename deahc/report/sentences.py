@@ -35,7 +35,7 @@ def _where(count: int, effects: Effects) -> str:
 def sentence(effects: Effects) -> str:
     if not effects.cases:
         return "These parameters leave out the runs that it needs."
-    subject, lower, higher = effects.wording
+    subject, lower, higher, level = effects.wording
     ratio, low, high = interval(effects.median)
     estimates = [found[0] for found in effects.cases.values()]
     below = f"{subject} {lower} {_where(sum(x < 1 for x in estimates), effects)}"
@@ -44,5 +44,5 @@ def sentence(effects: Effects) -> str:
         return f"{below if ratio < 1 else above}, typically by {_amount(ratio, low, high)}."
     if SIMILAR[0] < low and high < SIMILAR[1]:
         margin = math.ceil(100 * max(1 - low, high - 1, 1e-3))
-        return f"The two are typically equal, to within {margin}%."
+        return f"{level}, to within {margin}%."
     return f"{below}, but the typical ratio could be from {rounded(low)} to {rounded(high)}."

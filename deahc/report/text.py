@@ -74,7 +74,8 @@ def number(value: Any) -> str:
 def listed(things: Iterable[str]) -> str:
     """As in "a, b and c"."""
     *others, last = things
-    return f"{', '.join(others)} and {last}" if others else last
+    separator = "; " if any("," in thing for thing in others) else ", "
+    return f"{separator.join(others)} and {last}" if others else last
 
 
 @functools.cache
