@@ -9,7 +9,7 @@ from deahc.report import score
 
 README = " ".join((ROOT / "README.md").read_text("utf-8").split())
 FOLDERS = (score.OTHER_READING, score.TABLES)  # printed, and then inferred
-CLAIMS = [score.read_claims(ROOT, folder=folder) for folder in FOLDERS]
+CLAIMS = [score.read_claims(ROOT, score.SECTIONS, folder) for folder in FOLDERS]
 
 
 def listing(name, index):
@@ -24,39 +24,49 @@ def row(title, columns, kinds):
 
 def the_score():
     cells = [score.distinct_cells(score.read_tables(ROOT, folder=f)).verdict for f in FOLDERS]
-    outcomes = [claims.outcome for claims in CLAIMS]
-    yield row(f"**Cells that agree, of {len(cells[0])}**", cells, ["agrees"])
+    yield row(
+        f"**Table entries that [agree](docs/method.md), of {len(cells[0])}**", cells, ["agrees"]
+    )
     title = "Close, inconclusive, [different](docs/differences.md)"
     yield row(title, cells, ["close", "inconclusive", "differs"])
+    outcomes = [claims.outcome[~claims.fitted] for claims in CLAIMS]
     yield row(f"**Claims that hold, of {len(outcomes[0])}**", outcomes, ["holds"])
-    title = "Hold in part, do not hold, not tested"
+    title = "Hold in part, do not hold, undecided"
     yield row(title, outcomes, ["holds in part", "does not hold", "not tested"])
-    differing = score.distinct_cells(score.read_tables(ROOT)).query("verdict == 'differs'")
-    genetic = differing.algorithm.str.contains("+", regex=False)
-    yield f"Of the {len(differing)} cells that differ, {genetic.sum()} belong"
-    assert CLAIMS[0].evidence[outcomes[0] == "not tested"].str.startswith("Our MGG").all()
-    yield f"choices, {listing('beyond/readings_fresh_seed', 'block').agrees['all']} cells agree"
+    fitted = [claims.outcome[claims.fitted] for claims in CLAIMS]
+    yield f"Of {len(fitted[0])} more about MGG"
+    yield row("not tested", fitted, ["holds", "holds in part", "not tested"]).lstrip("| ")
+    yield f"add {len(score.read_claims(ROOT, ['variants']))} claims"
 
 
 def the_findings():
-    printed, inferred = (claims.iloc[0] for claims in CLAIMS)
-    assert printed.outcome == inferred.outcome == "holds"
-    yield "with 99% intervals"
-    yield f"With {score.read_tables(ROOT)[1].frame.dimension[0]} variables"
-    yield f"on the {inferred.cases} functions"
-    yield f"median of {inferred.effect} of DE's evaluations"
-    yield f"as printed, it needs {printed.effect}"
-    share = listing("pace_by_dimension", "N").iloc[:, 0].str.split().str[0]
-    yield f"{share[10]} of DE's evaluations with 10 variables"
-    yield f"{share[50]} with 50 and {share[100]} with 100"
-    length = listing("beyond/ablation_length", ["reading", "against"]).ratio
-    yield f"adaptive climb needs {length['inferred', 'fixed at 1']} times"
-    settings = score.read_claims(ROOT, ["variants"]).iloc[0]
-    assert settings.outcome == "holds in part"
-    yield f"find it for {settings.true_in} of {settings.cases} pairs"
-    assert list(CLAIMS[1].section[CLAIMS[1].outcome == "does not hold"]) == ["V-F", "V-F"]
-    saved = 1 - listing("beyond/today_summary", "host")["evaluations, centred"]
-    yield f"jDE {saved['jDE']:.0%} of its evaluations and L-SHADE {saved['L-SHADE']:.0%}"
+    inferred = CLAIMS[1]
+    main = inferred.iloc[0]
+    assert CLAIMS[0].outcome[0] == main.outcome == "holds"
+    yield "hold 99% intervals"
+    yield f"On the {main.cases} functions"
+    yield f"needs {main.effect} of DE's evaluations"
+    length, lead = inferred[inferred.outcome == "does not hold"].itertuples()
+    assert ("adaptive length" in length.claim, "lead over the fixed" in lead.claim) == (True, True)
+    yield re.search(r"to within \d+%", length.verdict)[0]
+    yield re.search(r"ith 100 variables", lead.note)[0]
+
+
+def the_reasons():
+    """Each answer's figures are the README's, in the same order."""
+    what, factor, sizes = (
+        re.findall(r"\d+%|[\d.]+ \(.*?\)", answer)
+        for answer in listing("beyond/why_answers", "question").answer
+    )
+    yield f"climb saves {what[0]} of DE's evaluations"
+    yield f"three parents saves {what[1]}"
+    yield "by F = 0.9"
+    yield f"climb saves {factor[0]}, and just lowering F to 0.8 saves {factor[1]}"
+    yield f"needs {factor[2]} times"
+    yield f"With 30 members, DEahcSPX needs {sizes[0]} of DE's evaluations in 30 variables"
+    yield f"and {sizes[1]} in 100. With 100 members in 30 variables it needs {sizes[2]}"
+    saved = 1 - listing("beyond/today_summary", "host").evaluations
+    yield f"only {saved['jDE']:.0%} and {saved['L-SHADE']:.0%}"
 
 
 def the_optimiser():
@@ -78,7 +88,7 @@ def unexplained(first, last, phrases):
 
 
 def test_the_score_and_the_findings():
-    phrases = [*the_score(), *the_findings()]
+    phrases = [*the_score(), *the_findings(), *the_reasons()]
     assert not unexplained("## Does the paper hold?", "## Rerun it", phrases)
 
 
