@@ -5,13 +5,15 @@ It prints how many were refused and how many went on. A crash or a hang ends it 
 
 import faulthandler
 import sys
+import warnings
 from itertools import product
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
 
 from deahc import Optimizer
-from deahc.files import DamagedFileError
+from deahc.files import DamagedFileError, read_archive
 
 WHOLE = [-(2**62), -1, 0, 1, 2, 3, 7, 60, 1000, 2**31, 2**62]
 REAL = [np.nan, np.inf, -np.inf, -1e300, -1.0, 0.0, 1e300]
@@ -24,7 +26,8 @@ def go_on(optimizer, batches):
 
 
 def edited(about, arrays, rng):
-    about, arrays = dict(about), dict(arrays)
+    about = {key: about[key] for key in about if key != "digest"}
+    arrays = dict(arrays)
     if rng.random() < 0.1:
         about[rng.choice(sorted(about))] = [*WHOLE, *REAL, None, "x", []][rng.integers(21)]
         return about, arrays
@@ -32,7 +35,7 @@ def edited(about, arrays, rng):
     value = arrays[name] = arrays[name].copy()
     if rng.random() < 0.1:
         arrays[name] = [value.ravel()[1:], value.astype(str), value[None]][rng.integers(3)]
-    elif value.size:
+    elif value.size and name != "source":
         where = rng.integers(value.size) if rng.random() < 0.5 else slice(None)
         value.flat[where] = rng.choice(WHOLE if value.dtype.kind == "i" else REAL).astype(
             value.dtype
@@ -40,17 +43,24 @@ def edited(about, arrays, rng):
     return about, arrays
 
 
-def main(edits, *methods):
-    rng, refused, resumed = np.random.default_rng(0), 0, 0
-    for method, polish in product(methods or ("auto", "L-SHADE", "DEahcSPX"), (True, False)):
-        optimizer, states = (
-            Optimizer([(-3, 3)] * 2, method, max_evals=900, polish=polish, rng=1),
-            [],
-        )
+def saved_states(methods):
+    """Lists of states: those that the releases saved, and those of each method along a run."""
+    paths = sorted(Path(__file__).parent.glob("stored/searches/*_*.npz"))
+    yield [read_archive(path, "a deahc optimizer", 1) for path in paths]
+    for method, polish in product(methods, (True, False)):
+        optimizer = Optimizer([(-3, 3)] * 2, method, max_evals=900, polish=polish, rng=1)
+        states = []
         while not optimizer.done:
-            about, arrays = optimizer.__getstate__()
-            states.append(({key: about[key] for key in about if key != "digest"}, arrays))
+            states.append(optimizer.__getstate__())
             go_on(optimizer, 5)
+        yield states
+
+
+def main(edits, *methods):
+    warnings.simplefilter("ignore")
+    rng = np.random.default_rng(0)
+    refused = resumed = 0
+    for states in saved_states(methods or ("auto", "L-SHADE", "DEahcSPX")):
         for _ in range(int(edits)):
             faulthandler.dump_traceback_later(30, exit=True)
             state = edited(*states[rng.integers(len(states))], rng)

@@ -58,7 +58,7 @@ def started(algorithm, members, function=bowl, *, half=1e6, boundary="none", see
     )
     search.advance(1)
     search.run.search = search  # keeps the objective alive
-    return search.run, search._state
+    return search.run, search.state
 
 
 def small_cell(name="sph", method="DE", **changes):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint, least_squares, rosen
 from support import BOX, Recorder, bowl
 
-from deahc import Optimizer, minimize
+from deahc import Optimizer, minimize, problem
 
 pytestmark = pytest.mark.filterwarnings("error")
 decades = st.integers(-12, 12).map(lambda power: 10.0**power)
@@ -92,6 +92,11 @@ def test_it_stops_within_a_quarter_of_the_budget(fun, options, least, n):
     assert (result.message, result.history[-1, 0] <= 2500 * n) == ("The search converged.", True)
 
 
+def test_a_rugged_objective_with_a_huge_range_is_seldom_called_converged_too_soon():
+    results = [minimize(problem("wht", 2), rng=seed) for seed in range(100)]
+    assert sum("converged" in result.message and result.fun > 1e-6 for result in results) <= 1
+
+
 def test_a_plateau_is_not_convergence():
     result = minimize(lambda x: 1.0, BOX, rng=0)
     assert result.nfev == 20_000
@@ -135,8 +140,8 @@ PROBLEMS = [
 
 @settings(max_examples=20)
 @given(st.sampled_from(PROBLEMS), st.tuples(decades, decades, decades), decades, decades)
-def test_units_do_not_matter(problem, x_units, value_unit, constraint_unit):
-    (fun, limited, least), units, constraints = problem, np.array(x_units), ()
+def test_units_do_not_matter(case, x_units, value_unit, constraint_unit):
+    (fun, limited, least), units, constraints = case, np.array(x_units), ()
     if limited:
         limits = (constraint_unit * np.array(limit) for limit in limited[1:])
         constraints = NonlinearConstraint(
@@ -221,6 +226,29 @@ def test_the_population_holds_x(options):
     assert result.x.tolist() in result.population.tolist()
     assert [rosen(member) for member in result.population] == result.population_energies.tolist()
     assert minimize(rosen, box, init=result.population, max_evals=300, rng=0).fun <= result.fun
+
+
+@pytest.mark.parametrize("method", ["auto", "L-SHADE"])
+def test_a_population_that_has_shrunk_goes_on_as_well_as_x0(method):
+    rastrigin = problem("ras", 10)
+    for seed in range(4):
+        first = minimize(rastrigin, method=method, max_evals=3000, rng=seed)
+        then = minimize(rastrigin, method=method, init=first.population, rng=seed)
+        assert then.fun < 1e-8 < first.fun
+
+
+def test_an_unbounded_search_goes_on_from_outside_its_box():
+    first = minimize(problem("F7", 10), max_evals=3000, rng=0)
+    assert first.x.min() < 0
+    for start in ({"init": first.population}, {"x0": first.x}):
+        assert minimize(problem("F7", 10), max_evals=20, rng=0, **start).fun <= first.fun
+
+
+@pytest.mark.parametrize("method", ["auto", "DE"])
+def test_a_search_goes_on_after_a_target_that_its_first_point_met(method):
+    first = minimize(bowl, BOX, method=method, target=1e9, rng=0)
+    assert sorted(first.population_energies)[:2] == [first.fun, np.inf]
+    assert minimize(bowl, BOX, method=method, init=first.population, rng=0).fun < 1e-12
 
 
 def test_lshades_population_follows_a_small_budget():

@@ -1,6 +1,8 @@
+import warnings
+
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog, milp
 from support import BOX, Recorder, bowl
 
 from deahc import minimize
@@ -34,7 +36,7 @@ def test_hock_and_schittkowskis_problem_71():
         lambda x: x[0] * x[3] * x[:3].sum() + x[2],
         [(1, 5)] * 4,
         constraints=constraints,
-        max_evals=10_000,
+        max_evals=1000,
         rng=1,
     )
     assert result.fun == pytest.approx(17.0140173, rel=1e-5)
@@ -61,7 +63,7 @@ def test_integers_with_an_equality():
 @pytest.mark.parametrize("upper", [3, np.inf])
 def test_constraints_that_nothing_meets_give_the_least_violating_point(upper):
     constraint = LinearConstraint([1, 1], 3, upper)
-    result = minimize(bowl, SQUARE, constraints=constraint, max_evals=2000, rng=1)
+    result = minimize(bowl, SQUARE, constraints=constraint, max_evals=600, rng=1)
     np.testing.assert_allclose([*result.x, result.maxcv], 1, atol=1e-6)
     assert (result.success, result.fun, result.nfev) == (False, np.inf, 0)
     assert "No point met the constraints" in result.message
@@ -101,3 +103,88 @@ def test_vectorized_constraints_get_a_population_and_under_workers_a_vector():
     assert {x.shape for x in vectors.points} == {(2,)}
     with pytest.raises(ValueError, match=r"must return shape \(M, S\)"):
         minimize(lambda x: x[0], BOX, constraints=NonlinearConstraint(np.sum, 0, 1), **options)
+
+
+def test_more_equalities_than_variables():
+    t = np.linspace(0, 1, 30)
+    even = NonlinearConstraint(lambda x: np.polyval(x, t) - np.polyval(x, -t), 0, 0)
+    result = minimize(
+        lambda x: ((x - 0.3) ** 2).sum(), [(-2, 2)] * 4, constraints=even, max_evals=200, rng=0
+    )
+    np.testing.assert_allclose(result.x, [0, 0.3, 0, 0.3], atol=1e-6)
+
+
+def test_a_transportation_problem_with_its_redundant_equality():
+    rng = np.random.default_rng(0)
+    sums = np.r_[np.kron(np.eye(5), np.ones(6)), np.kron(np.ones(5), np.eye(6))]
+    amounts = sums @ rng.integers(0, 5, 30)
+    costs = rng.uniform(1, 9, 30)
+    balance = LinearConstraint(sums, amounts, amounts)
+    result = minimize(costs.dot, [(0, 30)] * 30, constraints=balance, max_evals=1000, rng=0)
+    assert result.fun == pytest.approx(linprog(costs, A_eq=sums, b_eq=amounts).fun, abs=1e-6)
+
+
+@pytest.mark.parametrize("low", [0, 1.3])
+@pytest.mark.parametrize("sense", ["at most", "exactly"])
+def test_a_switch_is_turned_off(low, sense):
+    """Off is feasible only with both amounts exactly on their bounds."""
+    least = -np.inf if sense == "at most" else 2 * low
+    switch = LinearConstraint([-5, 1, 1], least, 2 * low)
+    bounds = [(0, 1), (low, 5), (low, 5)]
+    options = {"integrality": [1, 0, 0], "constraints": switch, "max_evals": 200, "rng": 0}
+    result = minimize(lambda x: 10 * x[0] - x[1] - x[2], bounds, **options)
+    np.testing.assert_allclose(result.x, [0, low, low], atol=1e-9)
+
+
+def linear_program(rng):
+    """Its equalities are repeated and combined until they may outnumber the variables, and one is
+    also stated as an inequality."""
+    n = rng.integers(3, 6)
+    feasible = rng.uniform(0, 3, n) * (rng.random(n) < 0.8)
+    equal = rng.integers(-3, 4, (rng.integers(1, n), n))
+    equal = np.r_[equal, equal[:1], rng.integers(-2, 3, (rng.integers(n + 2), len(equal))) @ equal]
+    below = rng.integers(-3, 4, (rng.integers(1, 2 * n), n))
+    limits = below @ feasible + rng.uniform(0, 2, len(below))
+    constraints = [
+        LinearConstraint(equal, equal @ feasible, equal @ feasible),
+        LinearConstraint(equal[:1], ub=equal[:1] @ feasible),
+        LinearConstraint(np.r_[below, below], ub=np.r_[limits, limits]),
+    ]
+    return rng.normal(size=n), Bounds(np.zeros(n), 5), constraints, np.zeros(n)
+
+
+def plants_to_open(rng):
+    """Each has a fixed cost and a capacity, and together they must meet a demand."""
+    k = rng.integers(2, 4)
+    capacities = rng.uniform(2, 6, k)
+    demand = rng.uniform(0.2, 0.7) * capacities.sum()
+    is_switch = np.repeat([1, 0], k)
+    constraints = [
+        LinearConstraint(np.c_[-np.diag(capacities), np.eye(k)], ub=0),
+        LinearConstraint(1 - is_switch, demand, rng.choice([demand, np.inf])),
+    ]
+    costs = np.r_[rng.uniform(1, 10, k), rng.uniform(-1, 3, k)]
+    return costs, Bounds(0, np.repeat([1, 6], k)), constraints, is_switch
+
+
+@pytest.mark.parametrize("make", [linear_program, plants_to_open])
+def test_small_random_programs_end_where_highs_does(make):
+    """Every wrong answer counts, whether or not the search called it converged."""
+    wrong = 0
+    for seed in range(20):
+        costs, bounds, constraints, integrality = make(np.random.default_rng(seed))
+        problem = {"bounds": bounds, "constraints": constraints, "integrality": integrality}
+        result = minimize(costs.dot, **problem, max_evals=300, xtol=1e-4, rng=seed)
+        wrong += result.fun != pytest.approx(milp(costs, **problem).fun, abs=1e-5)
+    assert wrong <= 1
+
+
+def test_a_constraints_warning_is_shown_once():
+    def limit(x):
+        warnings.warn("extrapolating", stacklevel=1)
+        return x @ x
+
+    with warnings.catch_warnings(record=True) as shown:
+        warnings.simplefilter("default")
+        minimize(bowl, BOX, constraints=NonlinearConstraint(limit, 0, 1), max_evals=300, rng=0)
+    assert len(shown) == 1

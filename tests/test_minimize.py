@@ -260,6 +260,15 @@ def test_a_callback_stops_the_search_at_once(method, by_raising):
     )
 
 
+@pytest.mark.parametrize("method", ["auto", "DEahcSPX", "G3+PCX", "DMS-PSO"])
+@pytest.mark.parametrize("budget", [200, 1500])
+def test_the_callback_is_called_once_for_each_generation(method, budget):
+    seen = []
+    options = {"method": method, "polish": True, "max_evals": budget, "rng": 1}
+    result = minimize(rosen, [(-5, 5)] * 10, callback=lambda r: seen.append(r.nit), **options)
+    assert seen == list(range(1, result.nit + 1))
+
+
 def test_a_callback_and_a_progress_bar_do_not_change_the_result(capsys):
     problem, options = deahc.problem("ras", 5), {"max_evals": 20_000, "rng": 1}
     watched = minimize(problem, callback=lambda result: None, disp=True, **options)

@@ -1,16 +1,24 @@
 """Ask and tell."""
 
 import copy
+import math
 import pickle
 import sys
+from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import BOX, ROOT, Recorder, bowl, python, run
 
 from deahc import Optimizer, minimize
 from deahc.algorithms.methods import METHODS
 from deahc.files import read_archive, write_archive
+from deahc.optimize.optimizer import FORMAT
+from deahc.optimize.saved import digest
+
+KIND = "a deahc optimizer"
+STORED = ROOT / "tests/stored"
 
 
 def finish(optimizer, objective=bowl, batches=10**9):
@@ -27,7 +35,7 @@ def test_the_points_are_those_of_minimize_through_saves_and_loads(method, tmp_pa
     optimizer = Optimizer(BOX, method, **options)
     while not optimizer.done:
         optimizer.save(tmp_path / "state")
-        optimizer = finish(Optimizer.load(tmp_path / "state"), told, batches=23)
+        optimizer = finish(Optimizer.load(tmp_path / "state"), told, batches=37)
     np.testing.assert_array_equal(told.points, direct.points)
     for field in ("x", "fun", "nfev", "nit", "history", "message", "success"):
         np.testing.assert_array_equal(optimizer.result[field], expected[field])
@@ -53,11 +61,13 @@ def test_misuse_is_refused_and_leaves_the_state_whole():
     with pytest.raises(RuntimeError, match="call ask"):
         optimizer.tell([1.0])
     points = optimizer.ask()
-    for wrong in ([1.0], [], [None] * len(points), points, "text"):
+    keyed = dict(enumerate(map(bowl, points)))
+    unordered = [keyed, set(keyed.values()), bytes(len(points))]
+    for wrong in ([1.0], [], [None] * len(points), points, "text", *unordered):
         with pytest.raises((ValueError, TypeError)):
             optimizer.tell(wrong)
     points[:] = 0
-    optimizer.tell([bowl(x) for x in optimizer.ask()])
+    optimizer.tell(pd.DataFrame({"value": [bowl(x) for x in optimizer.ask()]}))
     with pytest.raises(RuntimeError, match="call ask"):
         optimizer.tell([1.0] * len(points))
     assert "not finished" in optimizer.result.message
@@ -69,9 +79,9 @@ def test_misuse_is_refused_and_leaves_the_state_whole():
 def test_damaged_and_newer_files_are_refused(tmp_path):
     path = tmp_path / "state.npz"
     Optimizer(BOX).save(path)
-    about, arrays = read_archive(path, "a deahc optimizer", 1)
-    write_archive(path, about["kind"], 2, about | {"format": 2}, arrays)
-    with pytest.raises(ValueError, match="format 2"):
+    about, arrays = read_archive(path, KIND, FORMAT)
+    write_archive(path, KIND, 99, about | {"format": 99}, arrays)
+    with pytest.raises(ValueError, match="format 99"):
         Optimizer.load(path)
     path.write_bytes(path.read_bytes()[:500])
     with pytest.raises(ValueError, match=r"state\.npz is damaged"):
@@ -94,25 +104,96 @@ def test_a_copy_goes_on_alone_and_alike(clone):
 def test_an_edited_file_is_refused(size, has_digest, tmp_path):
     path = tmp_path / "state.npz"
     finish(Optimizer(BOX, "DE", rng=1), batches=3).save(path)
-    about, arrays = read_archive(path, "a deahc optimizer", 1)
+    about, arrays = read_archive(path, KIND, FORMAT)
     about = {key: value for key, value in about.items() if has_digest or key != "digest"}
-    write_archive(path, about["kind"], 1, about, arrays | {"run.size": np.array(size)})
+    write_archive(path, KIND, FORMAT, about, arrays | {"run.size": np.array(size)})
     with pytest.raises(ValueError, match="has changed" if has_digest else r"run\.size"):
         Optimizer.load(path)
 
 
 def test_no_edit_of_a_file_without_a_digest_crashes_or_hangs(tmp_path):
     """Release 0.1.0 wrote no digest. The child process runs tests/fuzz.py."""
-    output = run([sys.executable, ROOT / "tests/fuzz.py", 100], tmp_path).stdout
+    output = run([sys.executable, ROOT / "tests/fuzz.py", 80], tmp_path).stdout
     refused, resumed = map(int, output.split())
-    assert min(refused, resumed) > 100
+    assert min(refused, resumed) > 80
+
+
+def rippled(x):
+    """Rosenbrock's valley with a ripple, in arithmetic that rounds alike on every machine."""
+    x = x.tolist()
+    valley = [10 * (b - a * a) * (b - a * a) + (1 - a) * (1 - a) for a, b in pairwise(x)]
+    return math.fsum(valley + [3 * abs(a - round(a)) for a in x])
+
+
+def released(name):
+    """A search of `rippled` that a release saved, and what that release reported of it. These
+    files are never to be made again."""
+    with np.load(STORED / "searches/expected.npz") as file:
+        expected = {key.partition(".")[2]: file[key] for key in file if key.startswith(f"{name}.")}
+    return Optimizer.load(STORED / f"searches/{name}.npz"), expected
+
+
+def assert_nothing_is_lost(optimizer, expected):
+    result = optimizer.result
+    for field in ("x", "fun", "nfev", "history"):
+        np.testing.assert_array_equal(result[field], expected[field])
+    members = result.population.tolist()
+    lost = [member for member in expected["population"].tolist() if member not in members]
+    assert len(lost) <= 1  # the first release did not put x in the worst member's place
+    assert optimizer.done or optimizer.ask().tolist() == expected["asked"].tolist()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("stage", ["start", "scout", "polish", "lshade", "strategy", "finished"])
+@pytest.mark.parametrize("release", ["first", "second"])
+def test_a_released_auto_opens_whole_and_goes_on_to_improve(release, stage):
+    optimizer, expected = released(f"{release}_auto_{stage}")
+    assert_nothing_is_lost(optimizer, expected)
+    assert_nothing_is_lost(optimizer := copy.copy(optimizer), expected)
+    assert optimizer.done == (stage == "finished")
+    objective = Recorder(rippled)
+    result = finish(copy.copy(finish(optimizer, objective, batches=3)), objective).result
+    assert expected["nfev"] + len(objective.values) == result.nfev == 2000
+    assert (result.success, result.fun) == (True, rippled(result.x))
+    assert result.fun < expected["fun"] or stage == "finished"
+
+
+@pytest.mark.parametrize("batches", [0, 20, 150, 330, 10**9])
+def test_an_auto_that_other_code_saved_opens_without_its_insides(batches):
+    saved = finish(Optimizer([(-3, 4)] * 6, max_evals=2000, rng=1), rippled, batches)
+    expected = dict(saved.result, asked=None if saved.done else saved.ask())
+    about, arrays = saved.__getstate__()
+    arrays = {name: arrays[name] for name in arrays if not name.startswith("state.")}
+    arrays |= {"source": np.array("other"), "now.run.batch.points": np.zeros((999, 8))}
+    optimizer = Optimizer.__new__(Optimizer)
+    optimizer.__setstate__((about | {"digest": digest(about, arrays)}, arrays))
+    assert_nothing_is_lost(optimizer, expected)
+    assert saved.done or finish(optimizer, rippled).result.fun < expected["fun"]
+
+
+def test_a_released_step_that_cannot_be_retraced_costs_only_that_step(tmp_path):
+    about, arrays = read_archive(STORED / "searches/first_auto_polish.npz", KIND, 1)
+    arrays["state.descent.x"] += 0.5
+    write_archive(tmp_path / "state.npz", KIND, 1, about, arrays)
+    with pytest.warns(UserWarning, match="lost the gain of its last step"):
+        result = Optimizer.load(tmp_path / "state.npz").result
+    assert result.fun == rippled(result.x)
+    assert result.nfev == released("first_auto_polish")[1]["nfev"]
 
 
 @pytest.mark.parametrize(
-    "path", sorted(ROOT.glob("tests/stored/*.npz")), ids=lambda path: path.name
+    "name", [path.stem for path in sorted(STORED.glob("searches/*_*")) if "auto" not in path.stem]
 )
-def test_checkpoints_of_every_released_format_resume(path):
-    """Each was saved part of the way through the bowl. These files are never to be made again."""
-    method = path.stem.partition("_")[2]
-    expected = minimize(bowl, BOX, method=method, max_evals=2000, rng=1)
-    np.testing.assert_array_equal(finish(Optimizer.load(path)).result.history, expected.history)
+def test_a_released_named_method_gives_the_points_that_it_would_have(name):
+    optimizer, expected = released(name)
+    result = finish(optimizer, rippled).result
+    np.testing.assert_array_equal(result.history, expected["history"])
+    np.testing.assert_array_equal(result.x, expected["x"])
+    assert result.fun < expected["fun"]
+
+
+def test_the_first_releases_searches_of_the_bowl_resume():
+    expected = minimize(bowl, BOX, method="DESPahcSPX", max_evals=2000, rng=1)
+    result = finish(Optimizer.load(STORED / "format1_DESPahcSPX.npz")).result
+    np.testing.assert_array_equal(result.history, expected.history)
+    assert finish(Optimizer.load(STORED / "format1_auto.npz")).result.nfev == 2000

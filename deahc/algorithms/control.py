@@ -8,39 +8,51 @@ from deahc.compiled.jit import inline, jit
 from deahc.compiled.lanes import padded
 from deahc.compiled.rows import copy, fill, index_of_greatest
 from deahc.compiled.stream import below, normal, uniform
-from deahc.compiled.structs import Struct
+from deahc.compiled.structs import Fixed, Limits, Struct
 
 CONTROLS = ("fixed", "jDE", "L-SHADE")
 FIXED, JDE, LSHADE = range(3)
 _MEMORY = 6  # L-SHADE's H
 _ARCHIVE_RATE = 2.6
-_TERMINAL = -1.0
+_TERMINAL = -1.0  # in the memory of Cr: from now on Cr is 0
+_LARGEST_WEIGHT = 1e300  # of a success, so that beating an infinite value leaves the sums finite
 
 
 class Control(Struct):
-    kind: int
+    kind: Fixed[int]
     F: Vector  # for each trial of this generation
     Cr: Vector
-    F_low: float  # a fixed F is drawn from this range once a generation, if it is a range
-    F_high: float
+    F_low: Fixed[float]  # a fixed F is drawn from this range once a generation, if it is a range
+    F_high: Fixed[float]
     kept_F: Vector  # jDE: each member's own. L-SHADE: the memory.
     kept_Cr: Vector
 
     # L-SHADE alone
     slot: int
     sums: Vector  # of w·F², w·F, w·Cr² and w·Cr over this generation's successes
-    archive_start: int  # the archive of beaten parents follows the population in `run.members`
+    archive_start: Fixed[int]  # the archive of beaten parents follows the members in `run.members`
     archived: int
-    last_size: int  # the population shrinks to this between the next two counts of evaluations
-    begins: int
+    begins: int  # the population shrinks between these two counts of evaluations
     ends: int
+
+    def limits(self, run: Run) -> Limits:
+        return {
+            "kept_F": (0, 1),
+            "slot": (0, _MEMORY - 1),
+            "sums": (0, 0),
+            "archived": (0, _ARCHIVE_RATE * run.size + 0.5),
+            "begins": (0, run.evaluations),
+            "ends": (self.begins + 1, run.budget),
+        }
 
 
 def new_control(
     run: Run, name: str, f_range: tuple[float, float], cr: float, last_size: int
 ) -> Control:
-    size, kind = run.first_size, CONTROLS.index(name)
+    size = run.first_size
+    kind = CONTROLS.index(name)
     if kind == LSHADE:
+        run.last_size = last_size
         run.members = padded(size + round(_ARCHIVE_RATE * size) + 1, run.dimension)
     control = Control(
         kind=kind,
@@ -52,7 +64,6 @@ def new_control(
         kept_Cr=np.zeros(_MEMORY if kind == LSHADE else size),
         sums=np.zeros(4),
         archive_start=size,
-        last_size=last_size,
     )
     forget(control, 0, run.budget)
     return control
@@ -60,8 +71,10 @@ def new_control(
 
 def forget(control: Control, begins: int, ends: int) -> None:
     """Start adapting afresh, for a search that spans these counts of evaluations."""
-    control.kept_F[:], control.kept_Cr[:] = 0.5, 0.9 if control.kind == JDE else 0.5
-    control.slot, control.archived, control.begins, control.ends = 0, 0, begins, ends
+    control.kept_F[:] = 0.5
+    control.kept_Cr[:] = 0.9 if control.kind == JDE else 0.5
+    control.slot = control.archived = 0
+    control.begins, control.ends = begins, ends
 
 
 @jit
@@ -98,13 +111,18 @@ def note_win(run: Run, control: Control, i: int, value: float) -> None:
     if control.kind == JDE:
         control.kept_F[i], control.kept_Cr[i] = f, cr
     elif value < run.values[i]:
-        w, sums = min(run.values[i] - value, 1e300), control.sums
-        sums[0], sums[1] = sums[0] + w * f * f, sums[1] + w * f
-        sums[2], sums[3] = sums[2] + w * cr * cr, sums[3] + w * cr
-        is_full = control.archived == _archive_size(run)
-        place = below(run.stream, control.archived) if is_full else control.archived
+        w = min(run.values[i] - value, _LARGEST_WEIGHT)
+        sums = control.sums
+        sums[0] += w * f * f
+        sums[1] += w * f
+        sums[2] += w * cr * cr
+        sums[3] += w * cr
+        place = control.archived
+        if place == _archive_size(run):
+            place = below(run.stream, place)
+        else:
+            control.archived += 1
         copy(run.members[i], run.members[control.archive_start + place])
-        control.archived += not is_full
 
 
 @jit
@@ -118,7 +136,7 @@ def learn_and_shrink(run: Run, control: Control) -> None:
         control.slot = (slot + 1) % _MEMORY
     fill(sums, len(sums), 0.0)
     spent = min((run.evaluations - control.begins) / (control.ends - control.begins), 1.0)
-    while run.size > int(run.first_size + spent * (control.last_size - run.first_size) + 0.5):
+    while run.size > int(run.first_size + spent * (run.last_size - run.first_size) + 0.5):
         worst = index_of_greatest(run.values, run.size)
         run.size -= 1
         set_member(run, worst, run.members[run.size], run.values[run.size])

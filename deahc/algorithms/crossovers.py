@@ -14,7 +14,7 @@ from deahc.compiled.jit import address_of, call, inline, jit
 from deahc.compiled.lanes import WIDTH, Lanes, load, magnitude, padded, splat, store, where
 from deahc.compiled.rows import add_multiple, clear, copy, dot, scale
 from deahc.compiled.stream import Stream, as_uniform, below, fill_normal, normal, take, word_lanes
-from deahc.compiled.structs import Address, Struct
+from deahc.compiled.structs import Address, Fixed, Limits, Struct
 
 
 class Family(Struct):
@@ -23,17 +23,21 @@ class Family(Struct):
     parents: Matrix
     values: Vector
     count: int  # of the children to make
-    exponent_offset: int  # SPX's r_i is u^(1/(i + this))
-    expansion: float  # SPX's ε
+    exponent_offset: Fixed[int]  # SPX's r_i is u^(1/(i + this))
+    expansion: Fixed[float]  # SPX's ε
     r: Vector
     centre: Vector
     work: Matrix
+
+    def limits(self, run: Run) -> Limits:
+        return {"chosen": (0, run.first_size - 1)}
 
 
 @inline
 def _root_of_uniform(stream: Stream, k: int) -> float:
     """u^(1/k), drawn as the largest of k uniform numbers, which has the same distribution."""
-    first, largest = take(stream, k), 0.0
+    first = take(stream, k)
+    largest = 0.0
     for word in range(first, first + k):
         u = as_uniform(stream.words[word])
         largest = where(u > largest, u, largest)
@@ -52,16 +56,19 @@ def _find_centre(family: Family, count: int) -> None:
 @jit
 def spx(run: Run, family: Family) -> None:
     """Simplex crossover, Fig. 3. Its indices start at 1, and these at 0."""
-    x, r, epsilon, n_p = family.parents, family.r, family.expansion, len(family.parents)
+    x, r, epsilon = family.parents, family.r, family.expansion
+    n_p = len(x)
     _find_centre(family, n_p)  # step 1
     for child in range(family.count):
         for i in range(n_p - 1):
             r[i] = _root_of_uniform(run.stream, i + 1 + family.exponent_offset)  # step 2
         for t in range(0, run.dimension, WIDTH):
             centre = load(family.centre, t)
-            y, c = centre + epsilon * (load(x[0], t) - centre), splat(0.0)
+            y = centre + epsilon * (load(x[0], t) - centre)
+            c = splat(0.0)
             for i in range(1, n_p):  # step 3
-                y_before, y = y, centre + epsilon * (load(x[i], t) - centre)
+                y_before = y
+                y = centre + epsilon * (load(x[i], t) - centre)
                 c = r[i - 1] * (y_before - y + c)
             store(run.batch.points[child], t, y + c)  # step 4
 
@@ -122,7 +129,8 @@ def undx_m(run: Run, family: Family) -> None:
 @jit
 def pcx(run: Run, family: Family) -> None:
     """Parent-centric crossover around the first parent, with σ_ζ = σ_η = 0.1."""
-    x, d, unit, offset = family.parents, family.work[1], family.work[0], family.work[2]
+    x = family.parents
+    unit, d, offset = family.work[0], family.work[1], family.work[2]
     _find_centre(family, len(x))
     add_multiple(family.centre, -1.0, x[0], d)
     length = math.sqrt(dot(d, d))
@@ -145,8 +153,10 @@ def pcx(run: Run, family: Family) -> None:
 @inline
 def _uniform_around(run: Run, middle: Lanes, reach: Lanes, t: int) -> Lanes:
     """Uniform within `reach` of `middle`, and in the box."""
-    a, b, low, high = load(run.lower, t), load(run.upper, t), middle - reach, middle + reach
-    low, high = where(low < a, a, low), where(high > b, b, high)
+    a, b = load(run.lower, t), load(run.upper, t)
+    low, high = middle - reach, middle + reach
+    low = where(low < a, a, low)
+    high = where(high > b, b, high)
     return low + as_uniform(word_lanes(run.stream)) * (high - low)
 
 

@@ -24,7 +24,7 @@ from deahc.compiled.jit import call, inline, jit
 from deahc.compiled.lanes import WIDTH, bits, lane_numbers, load, padded, splat, store, union, where
 from deahc.compiled.rows import index_of_least, rank
 from deahc.compiled.stream import as_below, below, fill_words, uniform, word_lanes
-from deahc.compiled.structs import Address, Struct
+from deahc.compiled.structs import Address, Fixed, Struct
 
 # The members that make a mutant: the target i, the best, and the random j, k, l, m, n.
 BEST, I, J, K, L, M, N = range(7)  # noqa: E741
@@ -37,14 +37,15 @@ MUTATIONS = {
     "currenttopbest1": (I, BEST, I, J, K),  # L-SHADE: BEST is one of the elite, K may be archived
 }
 STRATEGIES = tuple(mutation + crossover for mutation in MUTATIONS for crossover in ("bin", "exp"))
+SMALLEST_LSHADE = 4  # members
 _ELITE_SHARE = 0.11  # L-SHADE's p
 _EACH_SHORT = 0x0001_0001_0001_0001
 
 
 class Evolution(Struct):
-    terms: Integers  # one of MUTATIONS
-    exponential: int
-    immediate: int
+    terms: Fixed[Integers]  # one of MUTATIONS
+    exponential: Fixed[int]
+    immediate: Fixed[int]
     control: Control
     local_search: Address  # 0 if there is none
     climb: Climb
@@ -81,7 +82,8 @@ def generation(run: Run, de: Evolution) -> None:
     draw_parameters(run, de.control)
     choose_donors(run, de)
     choose_genes(run, de)
-    first, ceilings, values = 0, run.batch.ceilings, run.values
+    ceilings, values = run.batch.ceilings, run.values
+    first = 0
     while first < run.size:
         count = _independent_trials(run, de, first) if de.immediate else run.size
         reproduce(run, de, first, count)
@@ -123,7 +125,8 @@ def choose_donors(run: Run, de: Evolution) -> None:
 def choose_genes(run: Run, de: Evolution) -> None:
     """Binomial crossover, Eq. (2), or exponential crossover."""
     stream, genes, words, forced = run.stream, de.genes, de.gene_words, de.forced
-    n, size, rates, per_row = run.dimension, run.size, de.control.Cr, genes.shape[1] // 4
+    n, size, rates = run.dimension, run.size, de.control.Cr
+    per_row = genes.shape[1] // 4  # words
     for i in range(0, size, WIDTH):
         store(forced, i, as_below(word_lanes(stream), n))
     if de.exponential:
@@ -132,7 +135,8 @@ def choose_genes(run: Run, de: Evolution) -> None:
         for i in range(size):
             t = forced[i]
             for _ in range(n):
-                genes[i][t], t = 0, t + 1 if t + 1 < n else 0
+                genes[i][t] = 0
+                t = t + 1 if t + 1 < n else 0
                 if uniform(stream) >= rates[i]:
                     break
         return
@@ -155,10 +159,13 @@ def reproduce(run: Run, de: Evolution, first: int, count: int) -> None:
             best = index_of_least(run.values, run.size)
             for i in range(first, first + count):
                 donors[BEST][i] = best
-    base, a, b, has_second = donors[terms[0]], donors[terms[1]], donors[terms[2]], len(terms) > 3
+    has_second = len(terms) > 3
+    base, a, b = donors[terms[0]], donors[terms[1]], donors[terms[2]]
     c, d = donors[terms[len(terms) - 2]], donors[terms[len(terms) - 1]]
     for i in range(first, first + count):
-        trial, parent, keeps, f, signs = trials[i - first], x[i], genes[i], factors[i], splat(0)
+        trial = trials[i - first]
+        parent, keeps, f = x[i], genes[i], factors[i]
+        signs = splat(0)
         x_base, x_a, x_b = x[base[i]], x[a[i]], x[b[i]]
         for t in range(0, len(trial), WIDTH):
             v = load(x_base, t) + f * (load(x_a, t) - load(x_b, t))
@@ -232,11 +239,17 @@ class DifferentialEvolution(Algorithm):
     def smallest_population(self) -> int:
         parents = self.local_search.parents if self.local_search else 0
         members = max(MUTATIONS[self.strategy[:-3]])  # I is the first, J the second, ...
-        return max(members, parents, 4 * (self.control == "L-SHADE"))
+        return max(members, parents, SMALLEST_LSHADE if self.control == "L-SHADE" else 0)
+
+    def population_from(self, given: int, default: int) -> int:
+        has_shrunk = self.control == "L-SHADE" and given <= self.smallest_population()
+        return default if has_shrunk else given
 
     def start(self, run: Run) -> Evolution:
-        f, terms, size = self.mutation, MUTATIONS[self.strategy[:-3]], run.first_size
+        size = run.first_size
+        terms = MUTATIONS[self.strategy[:-3]]
         words = padded(size, -(-run.dimension // 4), dtype=np.int64)
+        f = self.mutation
         f_range = f if isinstance(f, tuple) else (f, f)
         smallest = self.smallest_population()
         de = Evolution(

@@ -17,7 +17,7 @@ from deahc.algorithms.engine.run import Run, evaluate, evaluate_one, reserve, se
 from deahc.compiled.jit import address_of, inline, jit
 from deahc.compiled.rows import fill, index_of_greatest, index_of_least, squared_distance
 from deahc.compiled.stream import below, draw_distinct
-from deahc.compiled.structs import Address, Struct
+from deahc.compiled.structs import Address, Fixed, Struct
 
 MATINGS = ("random", "replacement", "PAM", "NAM")
 RANDOM, REPLACEMENT, PAM, NAM = range(4)
@@ -27,10 +27,10 @@ MOST_PARENTS = 200
 class Climb(Struct):
     scheme: Address
     family: Family
-    mating: int
-    rounds: int
-    children: int
-    counted: int
+    mating: Fixed[int]
+    rounds: Fixed[int]
+    children: Fixed[int]
+    counted: Fixed[int]
 
 
 @jit
@@ -39,7 +39,8 @@ def _mate_by_distance(run: Run, family: Family, sign: float) -> None:
     chosen, keys = family.chosen, family.r
     fill(keys, len(keys), math.inf)
     for i in range(run.size):
-        key, k = sign * squared_distance(run.members[i], run.members[chosen[0]]), len(chosen)
+        key = sign * squared_distance(run.members[i], run.members[chosen[0]])
+        k = len(chosen)
         while i != chosen[0] and k > 1 and key < keys[k - 1]:
             k -= 1
             if k + 1 < len(chosen):
@@ -66,7 +67,8 @@ def choose_parents(run: Run, climb: Climb) -> int:
 @jit
 def adaptive_hill_climb(run: Run, climb: Climb) -> None:
     """AHCXLS, Fig. 2(a): recombine the best individual for as long as that improves it."""
-    best, child = choose_parents(run, climb), run.batch.points[0]
+    best = choose_parents(run, climb)
+    child = run.batch.points[0]
     while True:
         breed(run, climb.family, 1)  # step 5
         value = evaluate_one(run, run.values[best])
@@ -97,7 +99,8 @@ def fixed_length_climb(run: Run, climb: Climb) -> None:
 
     FIR is the case of one round: the best of its children replaces the best individual.
     """
-    best, family = choose_parents(run, climb), climb.family
+    best = choose_parents(run, climb)
+    family = climb.family
     crossover_hill_climb(run, family, climb.rounds, climb.children)
     winner = index_of_least(family.values, len(family.values))
     set_member(run, best, family.parents[winner], family.values[winner])
@@ -133,10 +136,11 @@ class LocalSearch:
 
     def __post_init__(self) -> None:
         crossover = checks.one_of("crossover", self.crossover, CROSSOVERS)
+        fewest = 3 if "UNDX" in crossover else 2
         vars(self).update(
             scheme=checks.one_of("local search", self.scheme, _SCHEMES),
             crossover=crossover,
-            parents=checks.whole("parents", self.parents, 2 + ("UNDX" in crossover), MOST_PARENTS),
+            parents=checks.whole("parents", self.parents, fewest, MOST_PARENTS),
             mating=checks.one_of("mating", self.mating, MATINGS),
             exponent=checks.one_of("exponent", self.exponent, SPX_EXPONENTS),
         )

@@ -5,7 +5,8 @@ memory, so passing the whole state of a search to a function costs nothing.
 """
 
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, ClassVar, get_type_hints
+from operator import attrgetter
+from typing import Annotated, Any, ClassVar, TypeVar, get_type_hints
 
 import numpy as np
 from llvmlite import ir
@@ -17,7 +18,10 @@ from numpy.typing import NDArray
 
 from deahc.compiled.arrays import array_at
 
+_T = TypeVar("_T")
+Fixed = Annotated[_T, "fixed"]  # a field that follows from the settings, and so is never saved
 Address = Annotated[int, types.uint64]  # true in this process only, and so never saved
+Limits = dict[str, tuple[float, float]]
 
 _SLOTS = 3  # a field is a number, or an array's address, rows and columns
 _WORD = ir.IntType(64)
@@ -33,15 +37,20 @@ class Struct:
     """Fields are `int`, `float`, `Address`, one of the array types above, or another Struct."""
 
     _numba_type_: ClassVar[_StructType]
+    _saved: ClassVar[list[str]]
     _integers: Any
     _floats: Any
     address: Any
 
     def __init_subclass__(cls) -> None:
         fields = {}
+        cls._saved = []
         hints = get_type_hints(cls, include_extras=True)
         for index, name in enumerate(cls.__annotations__):
-            kind = _numba_type(hints[name])
+            hint = hints[name]
+            kind = _numba_type(hint)
+            if kind != types.uint64 and "fixed" not in getattr(hint, "__metadata__", ()):
+                cls._saved.append(name)
             fields[name] = (index * _SLOTS, kind)
             setattr(cls, name, _field(name, index * _SLOTS, kind))
         cls._numba_type_ = _StructType(cls.__name__, fields)
@@ -55,15 +64,14 @@ class Struct:
             setattr(self, name, value)
 
     def _leaves(self, prefix: str) -> Iterator[tuple[str, "Struct", str]]:
-        for name, (_, kind) in self._numba_type_.fields.items():
-            if isinstance(kind, _StructType):
-                if name in vars(self):  # a part that is not used may be left unset
-                    yield from getattr(self, name)._leaves(f"{prefix}{name}.")
-            elif kind != types.uint64:
+        for name in self._saved:
+            if not isinstance(self._numba_type_.fields[name][1], _StructType):
                 yield prefix + name, self, name
+            elif name in vars(self):  # a part that is not used may be left unset
+                yield from getattr(self, name)._leaves(f"{prefix}{name}.")
 
     def snapshot(self, prefix: str) -> dict[str, NDArray[Any]]:
-        """A copy of every field, under its dotted name."""
+        """A copy of every field that changes, under its dotted name."""
         return {key: np.array(getattr(owner, name)) for key, owner, name in self._leaves(prefix)}
 
     def restore(self, snapshot: Mapping[str, NDArray[Any]], prefix: str) -> None:
@@ -74,8 +82,25 @@ class Struct:
             else:
                 setattr(owner, name, snapshot[key].item())
 
+    def limits(self, run: Any) -> Limits:
+        """The range of each field that compiled code trusts between steps, as a size or an index.
+        A field that it only counts or compares, or writes before it reads, needs none."""
+        return {}
+
+    def check(self, run: Any, prefix: str) -> None:
+        """Raise ValueError if a field, here or in a part, is outside its limits."""
+        for name, (low, high) in self.limits(run).items():
+            value = attrgetter(name)(self)
+            if not np.all((low <= value) & (value <= high)):
+                raise ValueError(f"{prefix}{name} cannot be as it is")
+        for name, part in vars(self).items():
+            if isinstance(part, Struct):
+                part.check(run, f"{prefix}{name}.")
+
 
 def _numba_type(hint: Any) -> Any:
+    if getattr(hint, "__metadata__", None) == ("fixed",):
+        hint = hint.__origin__
     if hint in (int, float):
         return types.int64 if hint is int else types.float64
     if hint is Struct:  # of any kind; only Python can look inside it

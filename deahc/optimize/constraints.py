@@ -1,7 +1,9 @@
 """Constraints. A feasible point beats an infeasible one, and a smaller violation a larger.
 
 An equality has no volume to sample, so each point is first moved onto the equalities by
-Newton's method. The objective is not called at a point that is still infeasible.
+Newton's method. Inequalities can leave no volume either, as y ≤ 5·b does with b = 0 and y ≥ 0, so
+`auto` may ask for the move to mend them too. The objective is not called at a point that is still
+infeasible.
 """
 
 from collections.abc import Callable, Mapping
@@ -16,9 +18,11 @@ from deahc.optimize.plan import Plan
 
 EQUALITY_TOLERANCE = 1e-8  # times the larger of the right-hand side and the equality's unit
 _ORDINARY = (1e-3, 1e4)  # an equality whose terms are of such a size has the unit 1
+_AIM = 1e-4  # of that tolerance: how close the move gets, and how far inside an inequality it aims
 _NEWTON_STEPS = 12
 _MOST_NUMBERS = 10**6  # in the slopes of the points that are moved together
 _DIFFERENCE = 1e-8  # of the box's width
+_SMALL = 1e-4  # a difference is cut by this factor until it is this share of a constraint's terms
 
 
 def listed(constraints: Any) -> list[Any]:
@@ -88,8 +92,9 @@ class Constraints:
         self.is_equality = self.low == self.high
         self.movable = np.setdiff1d(np.flatnonzero(np.diff(plan.box)), plan.integers)
         self._box = plan.box[self.movable].T
-        self._widths = self._box[1] - self._box[0]
-        self.margin = 0.0  # the share of the way to a bound that a move onto equalities leaves
+        self.widths = self._box[1] - self._box[0]
+        self.margins = [0.0]  # shares of the way to a bound that the move leaves; tried in turn
+        self.mends_inequalities = False
 
     def values(self, points: Matrix) -> Matrix:
         return np.concatenate([function(points) for function in self._functions], axis=1)
@@ -105,71 +110,102 @@ class Constraints:
     def jacobians(self, points: Matrix, values: Matrix) -> Any:
         """Slopes by point, constraint and movable variable, in units of the box's width. In a box
         far wider than x, a difference dwarfs a constraint's terms, and is cut until it does not."""
-        x, sides = points[:, self.movable], np.where(self.is_equality, self.low, 0.0)
+        x = points[:, self.movable]
+        sides = np.where(self.is_equality, self.low, 0.0)
         shares = np.where(x < self._box.mean(axis=0), _DIFFERENCE, -_DIFFERENCE)
-        slopes, sizes = np.empty((*x.shape, len(sides))), abs(x) / self._widths
+        sizes = abs(x) / self.widths
+        slopes = np.empty((*x.shape, len(sides)))
         is_rough = np.ones(slopes.shape, bool)
         while is_rough.any():
             k, j = np.nonzero(is_rough.any(axis=2))
             moved = points[k]
-            moved[np.arange(len(k)), self.movable[j]] += shares[k, j] * self._widths[j]
+            moved[np.arange(len(k)), self.movable[j]] += shares[k, j] * self.widths[j]
             rises = self.values(moved)
             with np.errstate(all="ignore"):
                 rises = (rises - sides) - (values[k] - sides)
                 slopes[k, j] = np.where(is_rough[k, j], rises / shares[k, j, None], slopes[k, j])
                 terms = sizes[:, None] @ abs(slopes) + abs(values[:, None])
-                is_rough &= (abs(slopes * shares[..., None]) > 1e-4 * terms) & (terms > 0)
-            is_rough &= (abs(shares) > np.fmax(1e-4 * sizes, 1e-160))[..., None]
-            shares *= 1e-4
+                is_rough &= (abs(slopes * shares[..., None]) > _SMALL * terms) & (terms > 0)
+            is_rough &= (abs(shares) > np.fmax(_SMALL * sizes, 1e-160))[..., None]
+            shares *= _SMALL
         return slopes.swapaxes(1, 2)
 
-    def _slack(self, points: Matrix, slopes: Any) -> Matrix:
-        """How far from its right-hand side each equality may be, given the size of its terms."""
-        sides, sizes = abs(self.low[self.is_equality]), abs(points[:, self.movable]) / self._widths
-        terms = sides + (abs(slopes) * sizes[:, None]).sum(axis=2)
+    def _tolerances(self, points: Matrix, slopes: Any, sides: Matrix) -> Matrix:
+        """How far from `sides` each constraint may be as an equality, given its terms' size."""
+        sizes = abs(points[:, self.movable]) / self.widths
+        terms = abs(sides) + (abs(slopes) * sizes[:, None]).sum(axis=2)
         units = np.where((_ORDINARY[0] < terms) & (terms < _ORDINARY[1]), 1.0, terms)
-        return EQUALITY_TOLERANCE * np.fmax(units, sides)
+        return EQUALITY_TOLERANCE * np.fmax(units, abs(sides))
 
-    def _project(self, points: Matrix) -> Matrix:
-        """Take least-norm Newton steps; a variable that hits its bound stays there. Returns the
-        equalities' slack at the points reached."""
-        x, rows, going = points[:, self.movable], self.is_equality, np.arange(len(points))
-        walls = self._box[:, None] + self.margin * (x - self._box[:, None])
-        is_free, slopes = np.ones(x.shape, bool), np.zeros((len(x), rows.sum(), x.shape[1]))
+    def _project(self, points: Matrix, margin: float) -> Matrix:
+        """Take least-norm Newton steps; a variable that hits its bound stays there. Returns how
+        far from being met each constraint may be at the points reached."""
+        x = points[:, self.movable]
+        walls = self._box[:, None] + margin * (x - self._box[:, None])
+        is_free = np.ones(x.shape, bool)
+        slopes = np.zeros((len(x), len(self.low), x.shape[1]))
+        values, sides = np.zeros((2, len(x), len(self.low)))
+        is_active = np.tile(self.is_equality, (len(x), 1))  # an inequality is, once it was broken
+        going = np.arange(len(x))
 
-        def is_off(k: Integers) -> Any:
-            return (abs(residuals[k]) > 1e-4 * self._slack(points[k], slopes[k])).any(axis=1)
+        def off(k: Integers) -> Any:
+            """Those of these points that are not there yet."""
+            allowed = _AIM * self._tolerances(points[k], slopes[k], sides[k]) * self.is_equality
+            return k[(abs(residuals[k]) > allowed).any(axis=1)]
 
-        values = np.zeros((len(x), len(rows)))
         for _ in range(_NEWTON_STEPS):
-            if not len(going := going[is_free[going].any(axis=1)]):
-                break
             values[going] = self.values(points[going])
-            residuals = values[:, rows] - self.low[rows]
-            going = going[is_off(going)]
-            found = self.jacobians(points[going], values[going])[:, rows]
+            if self.mends_inequalities:
+                is_active |= (values < self.low) | (values > self.high)
+            sides = np.where(is_active, np.clip(values, self.low, self.high), 0.0)
+            residuals = np.where(is_active, values, 0.0) - sides
+            if not len(going := off(going)):
+                break
+            found = self.jacobians(points[going], values[going])
+            found[~is_active[going]] = 0.0
             is_finite = np.isfinite(found).all(axis=(1, 2))
             going = going[is_finite]
             slopes[going] = found[is_finite]
-            going, steps = going[is_off(going)], np.zeros(x.shape)
+            going = off(going)
+            inside = _AIM * self._tolerances(points, slopes, sides) * ~self.is_equality
+            residuals += np.sign(residuals) * inside
+            steps = np.zeros(x.shape)
             for k in going:
-                steps[k, is_free[k]] = _least_step(slopes[k][:, is_free[k]], residuals[k])
-            wanted = x - steps * self._widths
+                rows, free = is_active[k], is_free[k]
+                steps[k, free] = _least_step(slopes[k][rows][:, free], residuals[k, rows])
+            wanted = x - steps * self.widths
             wanted[abs(wanted) < 1e-7 * abs(x)] = 0.0  # all that is left is the step's error
-            points[:, self.movable] = x = np.where(steps, np.clip(wanted, *walls), x)
-            is_free &= x == wanted
-        return self._slack(points, slopes)
+            moved = np.where(steps, np.clip(wanted, *walls), x)
+            is_free &= moved == wanted
+            going = np.flatnonzero((moved != x).any(axis=1) & is_free.any(axis=1))
+            points[:, self.movable] = x = moved
+            if not len(going):
+                break
+        # An inequality that the move could not get inside is pinched, and is met to rounding.
+        return self._tolerances(points, slopes, sides) * np.where(self.is_equality, 1.0, _AIM)
+
+    def _violations(self, points: Matrix) -> Vector:
+        """Move the points, and sum what is left of each one's violations."""
+        if not (self.is_equality.any() or self.mends_inequalities):
+            return self.excess(points).sum(axis=1)
+        violations = np.full(len(points), np.inf)
+        for margin in self.margins:
+            if len(broken := np.flatnonzero(violations)):
+                moved = points[broken]
+                tolerances = self._project(moved, margin)
+                violations[broken] = np.maximum(self.excess(moved) - tolerances, 0).sum(axis=1)
+                points[broken] = moved
+        return violations
 
     def penalties(self, points: Matrix) -> list[float]:
-        """Move the points onto the equalities. Then 0 for each feasible one, and for the others a
+        """Move the points onto the constraints. Then 0 for each feasible one, and for the others a
         number above INFEASIBLE that rises with the sum of their violations."""
-        rounded, slack = self.plan.rounded(points), np.zeros((len(points), len(self.low)))
-        if self.is_equality.any():
-            count = max(_MOST_NUMBERS // points.shape[1] // max(points.shape[1], len(self.low)), 1)
-            for part in (slice(k, k + count) for k in range(0, len(points), count)):
-                slack[part, self.is_equality] = self._project(rounded[part])
-            points[:, self.movable] = rounded[:, self.movable]
-        violations = np.maximum(self.excess(rounded) - slack, 0).sum(axis=1)
+        rounded = self.plan.rounded(points)
+        n = points.shape[1]
+        count = max(_MOST_NUMBERS // n // max(n, len(self.low)), 1)
+        parts = (rounded[k : k + count] for k in range(0, len(points), count))
+        violations = np.concatenate([self._violations(part) for part in parts])
+        points[:, self.movable] = rounded[:, self.movable]
         for _ in range(4):  # squeezes every positive float between 1e-21 and 1e20
             violations = np.sqrt(violations)
         return (1e21 * INFEASIBLE * violations).tolist()

@@ -66,7 +66,8 @@ def _kernel(fun: Any, args_type: Any) -> Any:
 
     @numba.njit(nogil=True)
     def kernel(batch: Batch, call: _Call) -> None:
-        args, x = _read(call.args, args_type), np.empty(batch.dimension)
+        args = _read(call.args, args_type)
+        x = np.empty(batch.dimension)
         for i in range(batch.count):
             for t in range(len(x)):
                 x[t] = batch.points[i][t]
@@ -74,10 +75,14 @@ def _kernel(fun: Any, args_type: Any) -> Any:
                 t = call.integers[k]
                 x[t] = min(max(np.rint(x[t]), call.least[k]), call.greatest[k]) + 0.0
             batch.values[i], call.failed = attempt(x, args)
-            for t in range(len(x) * call.failed):
-                call.point[t] = batch.points[i][t]
-            if call.failed or batch.halt or batch.values[i] <= batch.target:
-                batch.count, batch.halt = i + 1 - call.failed, batch.halt or call.failed
+            if call.failed:
+                for t in range(len(x)):
+                    call.point[t] = batch.points[i][t]
+                batch.count = i
+                batch.halt = 1
+                return
+            if batch.halt or batch.values[i] <= batch.target:
+                batch.count = i + 1
                 return
 
     return kernel
@@ -104,7 +109,8 @@ def can_run_compiled(fun: Any, args: tuple[Any, ...]) -> bool:
 
 class JittedObjective:
     def __init__(self, fun: Any, args: tuple[Any, ...], plan: Plan) -> None:
-        self._fun, self._args, self._plan, self._box = fun, args, plan, _Box(args)
+        self._fun, self._args, self._plan = fun, args, plan
+        self._box = _Box(args)
         low, high = plan.box[plan.integers].T
         self._call = _Call(
             args=self._box._meminfo.data,
@@ -114,7 +120,8 @@ class JittedObjective:
         )
 
     def attach(self, batch: Batch) -> None:
-        self._call.point, batch.data = np.zeros(batch.dimension), self._call.address
+        self._call.point = np.zeros(batch.dimension)
+        batch.data = self._call.address
         self._kernel = _kernel(self._fun, numba.typeof(self._args))
         batch.kernel = address_of(self._kernel, Batch, _Call)
 

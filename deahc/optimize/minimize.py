@@ -1,7 +1,7 @@
 """`deahc.minimize`."""
 
-import inspect
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -91,8 +91,7 @@ def minimize(
         With `x`, `fun`, `nfev`, `nit`, `success`, `message`, `history` and `plot()`. After Ctrl-C
         it holds the best point so far, and `success` is false.
     """
-    if unsupported:
-        refuse_keywords(unsupported, list(inspect.signature(minimize).parameters)[:-1])
+    refuse_keywords(unsupported, minimize)
     args = tuple(args) if isinstance(args, tuple | list) else (args,)
     if not callable(fun):
         raise TypeError(f"fun must be a function or a deahc.Problem, not {fun!r}")
@@ -105,25 +104,10 @@ def minimize(
             checks.one_of("boundary", boundary or "none", RULES)
             boundary = "none"
         bounds = fun.bounds if bounds is None else bounds
-    plan = make_plan(
-        bounds,
-        method,
-        max_evals=max_evals,
-        target=target,
-        xtol=xtol,
-        population_size=population_size,
-        strategy=strategy,
-        mutation=mutation,
-        recombination=recombination,
-        boundary=boundary,
-        x0=x0,
-        init=init,
-        integrality=integrality,
-        polish=polish,
-        rng=rng,
-    )
+    plan = make_plan(SimpleNamespace(**locals()))
     seconds = None if max_time is None else checks.real("max_time", max_time, 0, 10**9)
-    notify, workers = checked_callback(callback), checked_workers(workers)
+    notify = checked_callback(callback)
+    workers = checked_workers(workers)
     given = listed(constraints)
     limits = Constraints(given, plan, vectorized and workers == 1) if given else None
     plan = following(plan, limits) if limits else plan

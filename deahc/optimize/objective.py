@@ -27,7 +27,8 @@ class UserObjective(PythonObjective):
         self.skipped = 0  # infeasible points, at which the objective was not called
 
     def _plain(self, points: Matrix, found: list[float]) -> None:
-        (function, takes_batches), target = self._evaluator, self._target
+        function, takes_batches = self._evaluator
+        target = self._target
         if takes_batches:
             found.extend(map(as_value, function(self._plan.rounded(points))))
             return
@@ -40,18 +41,22 @@ class UserObjective(PythonObjective):
 
     def _constrained(self, points: Matrix, found: list[float]) -> None:
         assert self._constraints is not None
-        penalties, values = self._constraints.penalties(points), list[float]()
+        penalties = self._constraints.penalties(points)
+        values: list[float] = []
         try:
             if not all(penalties):
                 self._plain(points[np.logical_not(penalties)], values)
         finally:
             values.reverse()
             for penalty in penalties:
-                if not penalty and not values:
+                if penalty:
+                    found.append(penalty)
+                    self.skipped += 1
+                elif values:
+                    value = values.pop()
+                    found.append(value if value < INFEASIBLE else math.inf)
+                else:
                     break
-                value = penalty or values.pop()
-                found.append(value if penalty or value < INFEASIBLE else math.inf)
-                self.skipped += bool(penalty)
 
 
 @contextlib.contextmanager

@@ -2,7 +2,9 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterable
+import inspect
+from collections.abc import Callable, Iterable
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -28,14 +30,17 @@ _INSTEAD_OF_SCIPYS = {
     "seed": "rng",
     "updating": "method=deahc.DifferentialEvolution(updating=...)",
 }
+_DE_SETTINGS = ("strategy", "mutation", "recombination")
 _SAMPLERS = {"latinhypercube": "LatinHypercube", "sobol": "Sobol", "halton": "Halton"}
-_DEFAULT_XTOL = 1e-4
+_EVALUATIONS_PER_VARIABLE = 10_000  # the default budget
+_DEFAULT_XTOL = 1e-4  # for `auto`, with no budget and no target
 
 
-def refuse_keywords(given: Iterable[str], valid: Iterable[str]) -> None:
+def refuse_keywords(given: Iterable[str], function: Callable[..., Any]) -> None:
     for name in given:
         if name in _INSTEAD_OF_SCIPYS:
             raise TypeError(f"SciPy's {name} is not supported; use {_INSTEAD_OF_SCIPYS[name]}")
+        valid = list(inspect.signature(function).parameters)[:-1]
         raise TypeError(str(checks.unknown("keyword", name, valid)))
 
 
@@ -88,9 +93,10 @@ class Plan:
         return points
 
 
-def _compose(method: Any, polish: Any, **changes: Any) -> Algorithm:
+def _compose(options: SimpleNamespace) -> Algorithm:
+    method, polish = options.method, options.polish
     algorithm = algorithm_named(method)
-    changes = {name: value for name, value in changes.items() if value is not None}
+    changes = {name: value for name in _DE_SETTINGS if (value := vars(options)[name]) is not None}
     if changes:
         if isinstance(algorithm, Auto):  # these are settings of classic DE, so that is what runs
             algorithm = DifferentialEvolution()
@@ -115,7 +121,7 @@ def _integer_variables(integrality: Any, box: Matrix) -> Integers:
     return integers
 
 
-def _as_points(name: str, given: Any, ndim: int, n: int) -> Any:
+def as_points(name: str, given: Any, ndim: int, n: int) -> Any:
     try:
         points = np.array(given, dtype=float, ndmin=1)
     except (TypeError, ValueError):
@@ -128,7 +134,11 @@ def _as_points(name: str, given: Any, ndim: int, n: int) -> Any:
     return points
 
 
-def _sample(kind: str, count: int, box: Matrix, seed: list[int]) -> Matrix:
+def _sample(init: str, count: int, box: Matrix, seed: list[int]) -> Matrix:
+    """The first members. The search draws any that are missing at random."""
+    kind = checks.one_of("init", init, ("random", *_SAMPLERS))
+    if kind == "random":
+        return np.empty((0, len(box)))
     from scipy.stats import qmc
 
     sampler = getattr(qmc, _SAMPLERS[kind])(len(box), rng=np.random.default_rng(seed))
@@ -136,70 +146,55 @@ def _sample(kind: str, count: int, box: Matrix, seed: list[int]) -> Matrix:
     return box[:, 0] + sampler.random(drawn)[:count] * (box[:, 1] - box[:, 0])
 
 
-def make_plan(
-    bounds: Any,
-    method: Any,
-    *,
-    max_evals: Any,
-    target: Any,
-    xtol: Any,
-    population_size: Any,
-    strategy: Any,
-    mutation: Any,
-    recombination: Any,
-    boundary: Any,
-    x0: Any,
-    init: Any,
-    integrality: Any,
-    polish: Any,
-    rng: Any,
-) -> Plan:
-    given = as_box(bounds)
-    n, integers, box = len(given), _integer_variables(integrality, given), given.copy()
-    box[integers, 0], box[integers, 1] = (
-        np.ceil(box[integers, 0]) - 0.5,
-        box[integers, 1] // 1 + 0.5,
-    )
-    algorithm = _compose(
-        method, polish, strategy=strategy, mutation=mutation, recombination=recombination
-    )
-    if max_evals is None:
-        max_evals = 10_000 * n
+def make_plan(options: SimpleNamespace) -> Plan:
+    """`options` holds the arguments of `minimize` or `Optimizer`, under their names there."""
+    given = as_box(options.bounds)
+    n = len(given)
+    integers = _integer_variables(options.integrality, given)
+    box = given.copy()
+    box[integers, 0] = np.ceil(box[integers, 0]) - 0.5
+    box[integers, 1] = np.floor(box[integers, 1]) + 0.5
+    algorithm = _compose(options)
+    rule = algorithm.default_boundary() if options.boundary is None else options.boundary
+    boundary = checks.one_of("boundary", rule, RULES)
+    budget, target, xtol = options.max_evals, options.target, options.xtol
+    if budget is None:
+        budget = _EVALUATIONS_PER_VARIABLE * n
         if xtol is None and target is None and isinstance(algorithm, Auto):
             xtol = _DEFAULT_XTOL
-    budget = checks.whole("max_evals", max_evals, 1, checks.MAX_EVALUATIONS)
-
-    members = None
-    if isinstance(init, str):
-        init = checks.one_of("init", init, ("random", *_SAMPLERS))
-    else:
-        members = _as_points("init", init, 2, n)
-        if population_size not in (None, len(members)):
-            raise ValueError(f"init has {len(members)} rows; population_size is {population_size}")
-        population_size = len(members)
-    population = checked_population(algorithm, population_size, n, budget)
+    budget = checks.whole("max_evals", budget, 1, checks.MAX_EVALUATIONS)
     try:
-        seed = np.random.default_rng(rng).bit_generator.random_raw(2).tolist()
+        seed = np.random.default_rng(options.rng).bit_generator.random_raw(2).tolist()
     except (TypeError, ValueError):
-        raise ValueError(f"rng must be a Generator or an integer from 0 up, not {rng!r}") from None
-    if members is None and init != "random":
-        members = _sample(init, population, box, seed)
-    if x0 is not None:
-        x0 = _as_points("x0", x0, 1, n)
-        for j in np.flatnonzero((x0 < given[:, 0]) | (x0 > given[:, 1])):
-            raise ValueError(f"x0[{j}] = {x0[j]} is outside its bounds {tuple(given[j].tolist())}")
-        members = x0[None] if members is None else np.vstack([x0, members[1:]])
+        message = f"rng must be a Generator or an integer from 0 up, not {options.rng!r}"
+        raise ValueError(message) from None
 
-    rule = algorithm.default_boundary() if boundary is None else boundary
+    population = checked_population(algorithm, options.population_size, n, budget)
+    if isinstance(options.init, str):
+        members = _sample(options.init, population, box, seed)
+    else:
+        members = as_points("init", options.init, 2, n)
+        if options.population_size is None:
+            size = algorithm.population_from(len(members), population)
+            population = checked_population(algorithm, size, n, budget)
+        elif population != len(members):
+            raise ValueError(f"init has {len(members)} rows; population_size is {population}")
+    if options.x0 is not None:
+        x0 = as_points("x0", options.x0, 1, n)
+        is_outside = (x0 < given[:, 0]) | (x0 > given[:, 1])
+        for j in np.flatnonzero(is_outside & (boundary != "none")):
+            raise ValueError(f"x0[{j}] = {x0[j]} is outside its bounds {tuple(given[j].tolist())}")
+        members = np.vstack([x0, members[1:]])
+
     return Plan(
         algorithm=algorithm,
         box=box,
         integers=integers,
         population=population,
-        boundary=checks.one_of("boundary", rule, RULES),
+        boundary=boundary,
         budget=budget,
         seed=seed,
         target=None if target is None else checks.real("target", target),
         xtol=0.0 if xtol is None else checks.real("xtol", xtol, 0, 1),
-        first_members=None if members is None else np.clip(members, box[:, 0], box[:, 1]),
+        first_members=members,
     )

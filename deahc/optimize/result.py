@@ -31,8 +31,9 @@ def progress_of(search: Search, plan: Plan) -> Result:
     """The point, the value and the counts so far."""
     run = search.run
     x = plan.rounded(run.best_point[: run.dimension])
-    size = min(run.size, run.evaluations)
-    members, values = plan.rounded(run.members[:size, : run.dimension]), run.values[:size].copy()
+    size = run.size if run.evaluations else 0
+    members = plan.rounded(run.members[:size, : run.dimension])
+    values = np.fmin(run.values[:size], np.inf)  # infinite for those not evaluated, as in SciPy
     if run.evaluations and not size:  # between two populations
         members, values = x[None].copy(), np.array([run.best_value])
     elif size and not (members == x).all(axis=1).any():  # a local search found it
@@ -50,18 +51,21 @@ def progress_of(search: Search, plan: Plan) -> Result:
 
 def result_of(search: Search, plan: Plan, halted_by: str) -> Result:
     """`halted_by` is the message if the search did not stop of itself."""
-    run, result = search.run, progress_of(search, plan)
+    run = search.run
+    result = progress_of(search, plan)
     messages = {
         TARGET_REACHED: "The target was reached.",
         CONVERGED: "The search converged.",
         OUT_OF_BUDGET: "The budget of evaluations was spent.",
     }
-    success, message = run.stop in messages, messages.get(run.stop, halted_by)
+    message = messages.get(run.stop, halted_by)
+    faults = ""
     if plan.target is not None and run.stop != TARGET_REACHED:
-        success, message = False, f"{message} The target was not reached."
+        faults += " The target was not reached."
     if run.best_value == np.inf:
-        success, message = False, f"{message} No finite value was seen."
+        faults += " No finite value was seen."
+    success = run.stop in messages and not faults
     passed = run.marks < run.evaluations
     history = [np.r_[run.marks[passed], run.evaluations], np.r_[search.curve()[passed], result.fun]]
-    result.update(success=success, message=message, history=np.column_stack(history))
+    result.update(success=success, message=message + faults, history=np.column_stack(history))
     return result

@@ -11,8 +11,8 @@ from deahc.compiled.batch import Batch
 from deahc.compiled.jit import address_of, call, inline, jit
 from deahc.compiled.lanes import WIDTH, every, load, magnitude, padded
 from deahc.compiled.rows import copy
-from deahc.compiled.stream import Stream, uniform
-from deahc.compiled.structs import Struct
+from deahc.compiled.stream import POOL, Stream, uniform
+from deahc.compiled.structs import Fixed, Limits, Struct
 
 RUNNING, OUT_OF_BUDGET, TARGET_REACHED, CONVERGED, HALTED = range(5)
 
@@ -20,21 +20,22 @@ RUNNING, OUT_OF_BUDGET, TARGET_REACHED, CONVERGED, HALTED = range(5)
 class Run(Struct):
     stream: Stream
     batch: Batch
-    dimension: int
-    start_lower: Vector  # the box that seeds the population
-    start_upper: Vector
+    dimension: Fixed[int]
+    start_lower: Fixed[Vector]  # the box that seeds the population
+    start_upper: Fixed[Vector]
     lower: Vector  # the box that confines the search; infinite if nothing does
     upper: Vector
-    boundary: int
+    boundary: Fixed[int]
 
     members: Matrix
     values: Vector
     size: int  # 0 until the population has been evaluated
-    first_size: int
+    first_size: Fixed[int]
+    last_size: Fixed[int]  # smaller if the population shrinks
     given: int  # how many of the first members the user supplied
 
     stop: int
-    budget: int
+    budget: Fixed[int]
     pause_at: int
     xtol: float
     evaluations: int
@@ -45,9 +46,20 @@ class Run(Struct):
     optimal_value: float
     accuracy: float
     reached_at: int  # the evaluation at which the error first fell below `accuracy`, or 0
-    marks: Integers  # the counts at which the best value is recorded in `curve`
+    marks: Fixed[Integers]  # the counts at which the best value is recorded in `curve`
     curve: Vector
     marked: int
+
+    def limits(self, run: "Run") -> Limits:
+        return {
+            "size": (self.last_size if self.size else 0, self.first_size),
+            "given": (0, self.first_size),
+            "evaluations": (0, self.budget),
+            "marked": (0, len(self.marks)),
+            "batch.dimension": (self.dimension, self.dimension),
+            "stream.used": (0, POOL),
+            "stream.normals_used": (0, len(self.stream.normals)),
+        }
 
 
 class Algorithm:
@@ -66,6 +78,10 @@ class Algorithm:
     def smallest_population(self) -> int:
         raise NotImplementedError
 
+    def population_from(self, given: int, default: int) -> int:
+        """The population's size, when the user supplies this many members and names no size."""
+        return given
+
     def start(self, run: Run) -> Struct:
         """The algorithm's own state at the beginning of `run`."""
         raise NotImplementedError
@@ -79,7 +95,8 @@ def reserve(run: Run, rows: int) -> None:
     """Make the batch hold at least `rows` points. For use in `Algorithm.start`."""
     batch = run.batch
     if rows > len(batch.points):
-        batch.points, batch.values = padded(rows, run.dimension), padded(rows)
+        batch.points = padded(rows, run.dimension)
+        batch.values = padded(rows)
         batch.ceilings = np.full(rows, np.inf)
 
 
@@ -117,7 +134,8 @@ def evaluate(run: Run, count: int) -> None:
             else:
                 _record_best(run, row)
     for row in range(done, count):
-        values[row], ceilings[row] = math.nan, math.inf
+        values[row] = math.nan
+        ceilings[row] = math.inf
     run.evaluations += done
     if run.best_value <= batch.target:
         run.stop = TARGET_REACHED
@@ -142,20 +160,26 @@ def set_member(run: Run, index: int, point: Vector, value: float) -> None:
 
 
 @jit
+def draw_point(run: Run, point: Vector) -> None:
+    """Uniformly, from the box that seeds the population."""
+    low, high = run.start_lower, run.start_upper
+    for t in range(run.dimension):
+        point[t] = min(low[t] + uniform(run.stream) * (high[t] - low[t]), high[t])
+
+
+@jit
 def populate(run: Run) -> None:
     """Steps 1 and 2 of Fig. 1. These are a run's first random numbers, so that a seed gives
     every algorithm the same starting population."""
-    low, high = run.start_lower, run.start_upper
     for i in range(run.first_size):
-        member = run.members[i]
         if i >= run.given:
-            for t in range(run.dimension):
-                member[t] = min(low[t] + uniform(run.stream) * (high[t] - low[t]), high[t])
-        copy(member, run.batch.points[i])
+            draw_point(run, run.members[i])
+        copy(run.members[i], run.batch.points[i])
     evaluate(run, run.first_size)
     for i in range(run.first_size):
         run.values[i] = run.batch.values[i]
-    run.size, run.given = run.first_size, 0
+    run.size = run.first_size
+    run.given = 0
 
 
 @jit
@@ -175,16 +199,12 @@ def _take_steps(run: Run, step: int, state: int) -> None:
         if not run.size:
             populate(run)
             continue
+        before = run.evaluations
         call(step, run, state)
-        run.generations += run.stop != HALTED
+        if run.evaluations > before and run.stop != HALTED:
+            run.generations += 1
         if run.xtol and not run.stop and has_converged(run, run.xtol):
             run.stop = CONVERGED
-
-
-def compile_steps(*steps: tuple[Callable[[Run, Any], None], Struct]) -> None:
-    """Compile now the steps of later stages, which would otherwise hold up a run half-way."""
-    for step, state in steps:
-        address_of(step, Run, state)
 
 
 def take_steps(run: Run, step: Callable[[Run, Any], None], state: Struct) -> None:

@@ -54,6 +54,7 @@ class Search:
             members=padded(population, n),
             values=padded(population),
             first_size=population,
+            last_size=population,
             budget=budget,
             xtol=xtol,
             best_point=padded(n),
@@ -62,16 +63,18 @@ class Search:
             marks=marks,
             curve=np.zeros(len(marks)),
         )
-        self._algorithm, self._state, self._objective = algorithm, algorithm.start(run), objective
+        self._algorithm = algorithm
+        self.state = algorithm.start(run)
+        self._objective = objective
         if first_members is not None:
             run.given = len(first_members)
-            run.members[: run.given, :n] = first_members
+            run.members[: run.given, :n] = np.clip(first_members, *limits.T)
         objective.attach(run.batch)
 
     def advance(self, evaluations: int) -> None:
         """Take whole steps until at least this many more evaluations are made, or the run stops."""
         self.run.pause_at = self.run.evaluations + evaluations
-        self._algorithm.advance(self.run, self._state)
+        self._algorithm.advance(self.run, self.state)
         self._objective.raise_failure()
 
     def curve(self) -> Vector:
@@ -81,9 +84,14 @@ class Search:
         return curve
 
     def snapshot(self) -> dict[str, NDArray[Any]]:
-        return self.run.snapshot("run.") | self._state.snapshot("state.")
+        return self.run.snapshot("run.") | self.state.snapshot("state.")
 
     def restore(self, snapshot: Mapping[str, NDArray[Any]]) -> None:
         self.run.restore(snapshot, "run.")
-        self._state.restore(snapshot, "state.")
+        self.state.restore(snapshot, "state.")
         self.run.batch.halt = 0
+
+    def check(self) -> None:
+        """Raise ValueError if what was restored is not safe to go on from."""
+        self.run.check(self.run, "run.")
+        self.state.check(self.run, "state.")

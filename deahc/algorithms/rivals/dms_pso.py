@@ -21,7 +21,7 @@ from deahc.compiled.jit import inline, jit
 from deahc.compiled.lanes import WIDTH, load, padded, store, where
 from deahc.compiled.rows import copy, index_of_least, rank
 from deahc.compiled.stream import as_uniform, below, uniform, word_lanes
-from deahc.compiled.structs import Struct
+from deahc.compiled.structs import Fixed, Limits, Struct
 
 _INERTIA, _PULL, _TOP_SPEED = 0.729, 1.49445, 0.2
 _SWARM = 3
@@ -38,10 +38,13 @@ class Swarms(Struct):
     ranks: Integers
     flown: Integers  # the particle in each row of the batch
     descent: Descent
-    regroup_period: int
-    local_allowance: int
+    regroup_period: Fixed[int]
+    local_allowance: Fixed[int]
     generation: int
     is_finishing: int
+
+    def limits(self, run: Run) -> Limits:
+        return {"order": (0, run.first_size - 1)}
 
 
 @jit
@@ -54,7 +57,8 @@ def _regroup(run: Run, swarms: Swarms) -> None:
 @jit
 def _find_leaders(run: Run, swarms: Swarms) -> None:
     for place in range(run.size):
-        i, swarm = swarms.order[place], place // _SWARM
+        i = swarms.order[place]
+        swarm = place // _SWARM
         if place % _SWARM == 0 or run.values[i] < swarms.leader_values[swarm]:
             swarms.leaders[swarm], swarms.leader_values[swarm] = i, run.values[i]
 
@@ -78,7 +82,9 @@ def _fly(run: Run, swarms: Swarms, i: int, leader: int, moving_share: float) -> 
 def _fly_all(run: Run, swarms: Swarms) -> None:
     """A particle outside the box is not evaluated, unless none is inside."""
     _find_leaders(run, swarms)
-    count, best, batch = 0, index_of_least(run.values, run.size), run.batch
+    batch = run.batch
+    best = index_of_least(run.values, run.size)
+    count = 0
     for place in range(run.size):
         i = swarms.order[place]
         leader = best if swarms.is_finishing else swarms.leaders[place // _SWARM]
@@ -87,7 +93,8 @@ def _fly_all(run: Run, swarms: Swarms) -> None:
             repair(run, swarms.positions[i], run.members[i])
         if is_inside(run, swarms.positions[i]):
             copy(swarms.positions[i], batch.points[count])
-            swarms.flown[count], batch.ceilings[count] = i, run.values[i]
+            swarms.flown[count] = i
+            batch.ceilings[count] = run.values[i]
             count += 1
     evaluate(run, count)
     for row in range(count):
@@ -108,7 +115,8 @@ def _refine_leaders(run: Run, swarms: Swarms) -> None:
 
 @jit
 def dms_step(run: Run, swarms: Swarms) -> None:
-    descent, best = swarms.descent, index_of_least(run.values, run.size)
+    descent = swarms.descent
+    best = index_of_least(run.values, run.size)
     if not swarms.generation:
         for i in range(run.size):
             copy(run.members[i], swarms.positions[i])
@@ -144,7 +152,8 @@ class MultiSwarm(Algorithm):
         return _SWARM
 
     def start(self, run: Run) -> Swarms:
-        size, count = run.first_size, -(-run.first_size // _SWARM)
+        size = run.first_size
+        count = -(-size // _SWARM)  # of the swarms
         return Swarms(
             positions=padded(size, run.dimension),
             velocities=padded(size, run.dimension),

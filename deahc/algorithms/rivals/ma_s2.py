@@ -44,10 +44,13 @@ class _Neighbourhood:
     """The objective as one local search sees it: clipped, rationed, and keeping the best."""
 
     def __init__(self, run: Run, state: MetaLamarckian, member: int) -> None:
-        self.run, self.state, n = run, state, run.dimension
+        n = run.dimension
+        self.run, self.state = run, state
         self.x, self.value = run.members[member, :n].copy(), float(run.values[member])
-        self.low, self.width = run.start_lower[:n], (run.start_upper - run.start_lower)[:n]
-        self._limits, self._last = (run.lower[:n], run.upper[:n]), run.evaluations + _ALLOWANCE
+        self.low = run.start_lower[:n]
+        self.width = run.start_upper[:n] - self.low
+        self._limits = run.lower[:n], run.upper[:n]
+        self._last = run.evaluations + _ALLOWANCE
         self._point, self._values = run.batch.points[0, :n], run.batch.values
 
     def __call__(self, x: Vector) -> float:
@@ -105,7 +108,8 @@ def _hooke_jeeves(f: _Neighbourhood) -> None:
 def _lagrangian_interpolation(f: _Neighbourhood) -> None:
     """Along each axis in turn, go to the lowest point of a parabola through three values."""
     for t in _shuffled(f.run, len(f.x)):
-        x, middle, move = f.x, f.value, np.zeros(len(f.x))
+        x, middle = f.x, f.value
+        move = np.zeros(len(x))
         move[t] = _FIRST_STEP * f.width[t]
         ahead, behind = f(x + move), f(x - move)
         if (curvature := ahead - 2 * middle + behind) > 0:
@@ -150,7 +154,8 @@ def _learn(run: Run, state: MetaLamarckian, member: int) -> None:
         wheel = np.cumsum(state.rewards if state.rewards.any() else np.ones(len(_SEARCHES)))
         choice = int(np.searchsorted(wheel, _uniform(run, 1)[0] * wheel[-1]))
     state.searches += 1
-    f, began = _Neighbourhood(run, state, member), run.evaluations
+    f = _Neighbourhood(run, state, member)
+    began = run.evaluations
     before = f.value
     if not np.isfinite(before):
         return

@@ -13,7 +13,7 @@ from deahc.compiled.batch import INFEASIBLE
 from deahc.compiled.jit import jit
 from deahc.compiled.lanes import padded, padded_copy
 from deahc.compiled.rows import add_multiple, clear, copy, dot
-from deahc.compiled.structs import Struct
+from deahc.compiled.structs import Fixed, Limits, Struct
 
 LARGEST_DIMENSION = 1000  # it keeps an N × N matrix
 _FIRST_STEP = 0.01  # of the box's width
@@ -23,7 +23,7 @@ _TRIES = 12  # in a line search
 class Descent(Struct):
     x: Vector
     value: float
-    width: Vector
+    width: Fixed[Vector]
     gradient: Vector
     last_gradient: Vector
     step: Vector  # the last one taken
@@ -34,6 +34,9 @@ class Descent(Struct):
     central: int  # forward differences serve until a line search fails
     finished: int
     last_evaluation: int
+
+    def limits(self, run: Run) -> Limits:
+        return {"central": (0, 1)}
 
 
 def new_descent(run: Run) -> Descent:
@@ -47,7 +50,8 @@ def new_descent(run: Run) -> Descent:
 @jit
 def begin(run: Run, descent: Descent, point: Vector, value: float, allowance: int) -> None:
     copy(point, descent.x)
-    descent.value, descent.last_evaluation = value, run.evaluations + allowance
+    descent.value = value
+    descent.last_evaluation = run.evaluations + allowance
     descent.steps = descent.has_hessian = descent.central = 0
     descent.finished = not abs(value) < INFEASIBLE
 
@@ -55,12 +59,15 @@ def begin(run: Run, descent: Descent, point: Vector, value: float, allowance: in
 @jit
 def _find_gradient(run: Run, descent: Descent) -> None:
     x, n, points, values = descent.x, run.dimension, run.batch.points, run.batch.values
-    sides, gaps = 1 + descent.central, descent.work
+    sides = 2 if descent.central else 1
+    gaps = descent.work
     for t in range(n):
         h = (1e-6 if descent.central else 1e-8) * max(abs(x[t]), 1e-3 * descent.width[t])
         ahead, behind = min(x[t] + h, run.upper[t]), max(x[t] - h, run.lower[t])
         if not descent.central:
-            ahead, behind = (ahead if ahead == x[t] + h else behind), x[t]
+            if ahead != x[t] + h:  # the bound is in the way
+                ahead = behind
+            behind = x[t]
         for side in range(sides):
             copy(x, points[sides * t + side])
             points[sides * t + side][t] = behind if side else ahead
@@ -96,7 +103,9 @@ def _update_hessian(descent: Descent, n: int) -> None:
 def _search_line(run: Run, descent: Descent, direction: Vector) -> bool:
     """Shorten the step until it gains; lengthen it while the gain says that it was too short."""
     x, point, width, taken = descent.x, run.batch.points[0], descent.width, descent.last_gradient
-    slope, length, best = dot(descent.gradient, direction), 1.0, descent.value
+    slope = dot(descent.gradient, direction)
+    length = 1.0
+    best = descent.value
     for _ in range(_TRIES):
         if not -math.inf < slope < 0.0 or run.evaluations >= descent.last_evaluation:
             break
@@ -141,7 +150,8 @@ def iterate(run: Run, descent: Descent) -> None:
         copy(g, descent.last_gradient)
         descent.steps += 1
     elif not descent.central:
-        descent.central, descent.steps = True, 0
+        descent.central = True
+        descent.steps = 0
     elif descent.has_hessian:
         descent.has_hessian = descent.steps = 0
     else:

@@ -22,13 +22,15 @@ from deahc.compiled.arrays import Integers, Vector
 from deahc.compiled.jit import jit
 from deahc.compiled.rows import index_of_greatest, index_of_least, squared_distance
 from deahc.compiled.stream import below, draw_distinct, uniform
-from deahc.compiled.structs import Struct
+from deahc.compiled.structs import Fixed, Struct
+
+_CLIMB_CHANCE = 0.0625  # for a child that is no better than the worst member
 
 
 class Memetic(Struct):
     family: Family
     suitors: Integers  # the first parent, and then the candidates for its mate
-    mutation_rate: float
+    mutation_rate: Fixed[float]
 
 
 @jit
@@ -46,9 +48,12 @@ def negative_assortative_mating(run: Run, suitors: Integers) -> int:
 @jit
 def bga_mutation(run: Run, point: Vector) -> None:
     """Move one gene by ±0.1·width·Σ m_k·2^-k, where each of 16 m_k is 1 with chance 1/16."""
-    t, share, power = below(run.stream, run.dimension), 0.0, 0.1
+    t = below(run.stream, run.dimension)
+    share = 0.0
+    power = 0.1
     for _ in range(16):
-        share += power * (below(run.stream, 16) == 0)
+        if below(run.stream, 16) == 0:
+            share += power
         power *= 0.5
     move = (2 * below(run.stream, 2) - 1) * share * (run.start_upper[t] - run.start_lower[t])
     point[t] = clipped(point[t] + move, run.lower[t], run.upper[t])
@@ -72,7 +77,7 @@ def rcma_step(run: Run, state: Memetic) -> None:
         bga_mutation(run, child)
     value = evaluate_one(run, np.inf)
     is_promising = value < run.values[index_of_greatest(run.values, run.size)]
-    if not is_promising and uniform(run.stream) >= 0.0625:
+    if not is_promising and uniform(run.stream) >= _CLIMB_CHANCE:
         return
     best = index_of_least(run.values, run.size)
     set_parent(family, 0, child, value)

@@ -18,17 +18,17 @@ from deahc.compiled.arrays import Integers
 from deahc.compiled.jit import inline, jit
 from deahc.compiled.rows import copy, fill, index_of_least, rank, squared_distance
 from deahc.compiled.stream import Stream, below, draw_distinct
-from deahc.compiled.structs import Struct
+from deahc.compiled.structs import Fixed, Struct
 
 _COLLAPSE = 1e-40  # the distance at which Deb's G3 program gives up
 
 
 class Gap(Struct):
     family: Family
-    children: int
-    replaces_parents: int
-    elitist: int
-    ranked: int
+    children: Fixed[int]
+    replaces_parents: Fixed[int]
+    elitist: Fixed[int]
+    ranked: Fixed[int]
     slots: Integers  # the two members whose places are at stake
     order: Integers
 
@@ -53,7 +53,8 @@ def _admit(run: Run, gap: Gap, slot: int, row: int) -> None:
 @jit
 def rank_roulette(stream: Stream, size: int) -> int:
     """A rank from 1 to size - 1, where rank r has weight size + 1 - r."""
-    ticket, place = below(stream, size * (size + 1) // 2 - 1), 1
+    ticket = below(stream, size * (size + 1) // 2 - 1)
+    place = 1
     while ticket >= size + 1 - place:
         ticket -= size + 1 - place
         place += 1
@@ -63,7 +64,8 @@ def rank_roulette(stream: Stream, size: int) -> int:
 @jit
 def mgg_step(run: Run, gap: Gap) -> None:
     """Random parents breed. Two places are at stake: one for the best, one for a roulette."""
-    family, contenders = gap.family, gap.children + 2
+    family = gap.family
+    contenders = gap.children + 2
     draw_distinct(run.stream, family.chosen, 0, len(family.chosen), run.size)
     gather(run, family)
     breed(run, family, gap.children)

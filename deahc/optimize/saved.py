@@ -1,0 +1,137 @@
+"""Reading a saved search (docs/formats.md).
+
+A file holds the search's state from before its present step, and the values told since. A named
+method goes on from that state. So does `auto`, if this very code saved it. From any other release
+`auto` takes only the `Run`, which all methods share, and the points that had been asked for.
+"""
+
+import contextlib
+import hashlib
+import json
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from deahc import checks
+from deahc.algorithms.auto.evolution_strategy import strategy_step
+from deahc.algorithms.auto.portfolio import Portfolio
+from deahc.algorithms.auto.refinement import refinement_step
+from deahc.algorithms.auto.scouts import scout_step
+from deahc.algorithms.de import generation
+from deahc.algorithms.engine.run import CONVERGED, RUNNING, Run, evaluate, take_steps
+from deahc.algorithms.engine.saving import from_settings
+from deahc.algorithms.engine.search import Search, checked_population
+from deahc.algorithms.rivals.quasi_newton import descent_step
+from deahc.compiled.arrays import Matrix
+from deahc.compiled.batch import PythonObjective
+from deahc.compiled.structs import Struct
+from deahc.optimize.plan import Plan
+from deahc.problems.problem import as_box
+
+SETTINGS = ("population", "boundary", "budget", "seed", "target", "xtol")
+_PARTS = ("state.scouts.descent.", "state.de.", "state.strategy.", "state.refinement.")
+Arrays = dict[str, Any]
+
+
+class Replay(PythonObjective):
+    """Answers from values that were told, and halts the search at the first batch that has none."""
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(self._answer)
+        self._plan = plan
+        self.search = plan.search(self)
+
+    def begin(self, told: list[float]) -> None:
+        self._told = told
+        self.answered = 0
+        self.waiting = np.empty((0, len(self._plan.box)))
+
+    def _answer(self, points: Matrix, found: list[float]) -> None:
+        found.extend(self._told[self.answered : self.answered + len(points)])
+        self.answered += len(found)
+        if not found:
+            self.waiting = self._plan.rounded(points)
+            self.search.run.batch.halt = 1
+
+
+def digest(about: dict[str, Any], arrays: Arrays) -> str:
+    text = json.dumps([about[name] for name in (*SETTINGS, "algorithm", "is_asked")])
+    content = (arrays[name].tobytes() for name in sorted(arrays))
+    return hashlib.sha256(text.encode() + b"".join(content)).hexdigest()
+
+
+def plan_of(about: dict[str, Any], arrays: Arrays) -> Plan:
+    box = as_box(arrays["box"])
+    algorithm = from_settings(about["algorithm"])
+    budget = checks.whole("budget", about["budget"], 1, checks.MAX_EVALUATIONS)
+    checked_population(algorithm, int(about["population"]), len(box), budget)
+    integers = np.arange(len(box))[arrays["integers"]]
+    settings = {name: about[name] for name in SETTINGS}
+    return Plan(algorithm=algorithm, box=box, integers=integers, **settings)
+
+
+def restore(search: Search, arrays: Arrays, names: Iterable[str]) -> None:
+    """Take these fields from a file. Compiled code trusts their sizes and ranges."""
+    state = search.snapshot()
+    for name in names:
+        if (arrays[name].shape, arrays[name].dtype) != (state[name].shape, state[name].dtype):
+            raise ValueError(f"{name} cannot be as it is")
+        state[name] = arrays[name]
+    search.restore(state)
+    search.check()
+
+
+def take_over(replay: Replay, arrays: Arrays) -> None:
+    """Give a new `auto` the `Run` that another release's had reached."""
+    search = replay.search
+    shared = [name for name in search.run.snapshot("run.") if not name.startswith("run.batch.")]
+    if "now.run.size" in arrays:
+        restore(search, {name: arrays[f"now.{name}"] for name in shared}, shared)
+    else:
+        restore(search, arrays, shared)
+        _catch_up(replay, arrays)
+    search.run.stop = RUNNING if len(arrays["waiting"]) else CONVERGED
+    evaluate(search.run, 0)  # which stops it at its target or budget, if it is there
+
+
+def _catch_up(replay: Replay, arrays: Arrays) -> None:
+    """Format 1 has the `Run` only from before the unfinished step, and lacks the points that the
+    told values belong to. So today's step of that kind is taken, from what it knows of the saved
+    state. If that no longer leads where the file says, the values are only counted."""
+    search, told = replay.search, arrays["told"].tolist()
+    run, state = search.run, search.state
+    before = search.snapshot()
+    old = {name.replace(".descent.", ".scouts.descent."): arrays[name] for name in arrays}
+    replay.begin(told)
+    with contextlib.suppress(ValueError):
+        known = [name for name in before if name in old and old[name].shape == before[name].shape]
+        restore(search, old, (name for name in known if name.startswith(_PARTS)))
+        run.pause_at = run.evaluations + 1
+        take_steps(run, *_step_of_format_1(run, state, arrays))
+    if replay.answered == len(told) and np.array_equal(replay.waiting, arrays["waiting"]):
+        before |= run.snapshot("run.")
+    else:
+        before["run.evaluations"] += len(told)
+        if any(value < before["run.best_value"] for value in told):
+            warnings.warn("the saved search has lost the gain of its last step", stacklevel=5)
+    restore(search, before, before)
+
+
+def _step_of_format_1(run: Run, state: Portfolio, arrays: Arrays) -> tuple[Any, Struct]:
+    stage = arrays["state.stage"]
+    if stage == 0:
+        scouts = state.scouts
+        scouts.sent = int(arrays["state.scouts"])
+        scouts.is_extra_turn = bool(arrays.get("state.review.delay"))
+        scouts.is_first_turn = bool(arrays["state.cycles"] == 1) and not scouts.is_extra_turn
+        scouts.allowance = run.budget
+        return scout_step, scouts
+    if stage == 2:
+        return generation, state.de
+    if stage == 4:
+        return strategy_step, state.strategy
+    if arrays.get("state.review.is_on"):
+        return refinement_step, state.refinement
+    return descent_step, state.scouts.descent
