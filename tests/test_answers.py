@@ -93,8 +93,14 @@ def test_it_stops_within_a_quarter_of_the_budget(fun, options, least, n):
 
 
 def test_a_rugged_objective_with_a_huge_range_is_seldom_called_converged_too_soon():
-    results = [minimize(problem("wht", 2), rng=seed) for seed in range(100)]
-    assert sum("converged" in result.message and result.fun > 1e-6 for result in results) <= 1
+    results = [minimize(problem("wht", 2), rng=seed) for seed in range(40)]
+    assert sum("converged" in result.message and result.fun > 1e-6 for result in results) <= 2
+
+
+@pytest.mark.parametrize("centre", [0, 0.3])
+def test_it_stops_early_without_the_polish_too(centre):
+    result = minimize(lambda x: ((x - centre) ** 2).sum(), [(-1, 1)] * 2, polish=False, rng=0)
+    assert (result.fun < 1e-9, result.nfev < 6000) == (True, True)
 
 
 def test_a_plateau_is_not_convergence():

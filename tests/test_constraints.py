@@ -188,3 +188,24 @@ def test_a_constraints_warning_is_shown_once():
         warnings.simplefilter("default")
         minimize(bowl, BOX, constraints=NonlinearConstraint(limit, 0, 1), max_evals=300, rng=0)
     assert len(shown) == 1
+
+
+def test_a_mended_inequality_may_become_infinitely_slack():
+    def limit(x):
+        return np.log(x[1]) - 9 * x[0] if x[1] else -np.inf
+
+    options = {"integrality": [1, 0], "constraints": NonlinearConstraint(limit, -np.inf, -40)}
+    assert minimize(np.sum, [(0, 1), (0, 5)], max_evals=100, rng=0, **options).fun == 0
+
+
+def test_an_equality_between_integers_alone():
+    options = {"integrality": True, "constraints": LinearConstraint([1, 2], 3, 3)}
+    assert minimize(bowl, BOX, max_evals=300, rng=0, **options).x.tolist() == [1, 1]
+
+
+def test_constraints_are_followed_outside_a_box_that_only_seeds():
+    disc = NonlinearConstraint(lambda x: x @ x, 0, 25)
+    result = minimize(
+        np.array([3.0, 4]).dot, SQUARE, constraints=disc, boundary="none", max_evals=500, rng=0
+    )
+    assert result.fun == pytest.approx(-25, abs=1e-8)

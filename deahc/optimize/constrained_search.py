@@ -7,7 +7,7 @@ the true constraints, and evaluated. The slopes come from differences just insid
 
 import dataclasses
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
@@ -22,6 +22,7 @@ from deahc.compiled.batch import INFEASIBLE
 from deahc.compiled.lanes import padded_copy
 from deahc.optimize.constraints import Constraints
 from deahc.optimize.plan import Plan
+from deahc.problems.problem import LARGEST_BOUND
 
 _LARGEST = 100  # variables; each step costs N³
 _SCOUTS = 8  # in a turn
@@ -29,6 +30,8 @@ _ITERATIONS = 60
 _SLSQP = {"ftol": 1e-13, "maxiter": 40}
 _GOOD_GAIN = 0.3  # of what the model promised; such a step widens the trust region
 _DEPENDENT = 1e-6  # a normal this close to the span of others adds only its differences' noise
+_FAR = 1e4  # differences; walls farther off than this count as this far
+_NEGLIGIBLE = 1e-6  # in the non-negative least squares that look for room between the walls
 # These lengths are shares of the box's width.
 _FIRST_RADIUS, _LAST_RADIUS = 0.2, 1e-9
 _DIFFERENCES = (1e-6, 3e-8, 1e-9, 3e-11)  # the first that fits between the constraints is used
@@ -62,7 +65,7 @@ def _best_step(region: _Region, slopes: Vector, hessian: Matrix, radius: float) 
     basis = region.basis
     size = abs(slopes).max() + abs(hessian).max() * radius or 1.0
 
-    def model(u: Vector) -> tuple[float, Vector]:
+    def model(u: Vector) -> tuple[Any, Vector]:
         step = basis @ u
         bend = hessian @ step
         return (slopes + bend / 2) @ step / size, (slopes + bend) @ basis / size
@@ -110,7 +113,7 @@ class _LocalSearch:
             slacks = np.r_[values[0] - constraints.low, constraints.high - values[0], *room]
             is_used = (slacks < np.inf) & (norms != 0)
             normals = (normals / norms[:, None])[is_used]
-            slacks = np.maximum(slacks / norms, 0)[is_used]
+            slacks = np.clip(slacks / norms, 0, _LARGEST)[is_used]  # no step can use up more
         if not np.isfinite(normals).all():
             return None
         return _region(normals, slacks, is_equality[is_used])
@@ -147,7 +150,7 @@ class _LocalSearch:
         for _ in range(_ITERATIONS):
             if self.run.stop or not abs(self.value) < INFEASIBLE:
                 return
-            self.zoom = zoom(self.run, padded_copy(self.x)) or 1.0
+            self.zoom = zoom(self.run, padded_copy(self.x))
             if not (region := self._linearise()) or (slopes := self._slopes(region)) is None:
                 return
             if last:
@@ -181,7 +184,7 @@ class _LocalSearch:
 def _shortest(rows: Matrix, least: Vector) -> tuple[Vector | None, np.ndarray]:
     """The shortest u with rows·u ≥ least (Lawson and Hanson's LDP), and which rows bind it.
     If there is none, or only a very long one, these are rows that contradict one another."""
-    system = np.c_[rows, np.fmax(least, -1e4)].T
+    system = np.c_[rows, np.fmax(least, -_FAR)].T
     wanted = np.r_[np.zeros(rows.shape[1]), 1.0]
     if not (least > 0).any():
         return wanted[:-1], least > 0
@@ -190,8 +193,8 @@ def _shortest(rows: Matrix, least: Vector) -> tuple[Vector | None, np.ndarray]:
     except RuntimeError:  # it gave up
         return None, least > 0
     residual = system @ weights - wanted
-    shortest = -residual[:-1] / residual[-1] if residual[-1] < -1e-6 else None
-    return shortest, weights > 1e-6 * weights.max()
+    shortest = -residual[:-1] / residual[-1] if residual[-1] < -_NEGLIGIBLE else None
+    return shortest, weights > _NEGLIGIBLE * weights.max()
 
 
 def _updated(hessian: Matrix, step: Vector, change: Vector) -> Matrix:
@@ -233,6 +236,8 @@ def following(plan: Plan, constraints: Constraints) -> Plan:
         return plan
     if plan.algorithm.polish:
         constraints.margins = [MARGIN, 0.0]
+    if plan.boundary == "none":
+        constraints.bounds = np.array([[-LARGEST_BOUND], [LARGEST_BOUND]])
     constraints.mends_inequalities = len(plan.integers) > 0  # any of which may be a switch
     algorithm = _ConstrainedAuto(**vars(plan.algorithm), constraints=constraints)
     return dataclasses.replace(plan, algorithm=algorithm)

@@ -20,6 +20,7 @@ EQUALITY_TOLERANCE = 1e-8  # times the larger of the right-hand side and the equ
 _ORDINARY = (1e-3, 1e4)  # an equality whose terms are of such a size has the unit 1
 _AIM = 1e-4  # of that tolerance: how close the move gets, and how far inside an inequality it aims
 _NEWTON_STEPS = 12
+_STEP_ERROR = 1e-7  # a step that leaves no more than this share of a variable was meant to leave 0
 _MOST_NUMBERS = 10**6  # in the slopes of the points that are moved together
 _DIFFERENCE = 1e-8  # of the box's width
 _SMALL = 1e-4  # a difference is cut by this factor until it is this share of a constraint's terms
@@ -93,6 +94,7 @@ class Constraints:
         self.movable = np.setdiff1d(np.flatnonzero(np.diff(plan.box)), plan.integers)
         self._box = plan.box[self.movable].T
         self.widths = self._box[1] - self._box[0]
+        self.bounds = self._box  # of the move
         self.margins = [0.0]  # shares of the way to a bound that the move leaves; tried in turn
         self.mends_inequalities = False
 
@@ -141,12 +143,13 @@ class Constraints:
         """Take least-norm Newton steps; a variable that hits its bound stays there. Returns how
         far from being met each constraint may be at the points reached."""
         x = points[:, self.movable]
-        walls = self._box[:, None] + margin * (x - self._box[:, None])
+        walls = self.bounds[:, None] + margin * (x - self.bounds[:, None])
         is_free = np.ones(x.shape, bool)
         slopes = np.zeros((len(x), len(self.low), x.shape[1]))
-        values, sides = np.zeros((2, len(x), len(self.low)))
+        values = np.zeros((len(x), len(self.low)))
+        sides = np.where(self.is_equality, self.low, values)
         is_active = np.tile(self.is_equality, (len(x), 1))  # an inequality is, once it was broken
-        going = np.arange(len(x))
+        going = np.flatnonzero(is_free.any(axis=1))
 
         def off(k: Integers) -> Any:
             """Those of these points that are not there yet."""
@@ -154,11 +157,14 @@ class Constraints:
             return k[(abs(residuals[k]) > allowed).any(axis=1)]
 
         for _ in range(_NEWTON_STEPS):
+            if not len(going):
+                break
             values[going] = self.values(points[going])
-            if self.mends_inequalities:
-                is_active |= (values < self.low) | (values > self.high)
-            sides = np.where(is_active, np.clip(values, self.low, self.high), 0.0)
-            residuals = np.where(is_active, values, 0.0) - sides
+            is_broken = (values < self.low) | (values > self.high)
+            is_broken &= self.is_equality | self.mends_inequalities
+            is_active |= is_broken
+            sides = np.where(is_broken, np.clip(values, self.low, self.high), sides)
+            residuals = np.where(is_broken, values - sides, 0.0)
             if not len(going := off(going)):
                 break
             found = self.jacobians(points[going], values[going])
@@ -174,13 +180,11 @@ class Constraints:
                 rows, free = is_active[k], is_free[k]
                 steps[k, free] = _least_step(slopes[k][rows][:, free], residuals[k, rows])
             wanted = x - steps * self.widths
-            wanted[abs(wanted) < 1e-7 * abs(x)] = 0.0  # all that is left is the step's error
+            wanted[abs(wanted) < _STEP_ERROR * abs(x)] = 0.0
             moved = np.where(steps, np.clip(wanted, *walls), x)
             is_free &= moved == wanted
             going = np.flatnonzero((moved != x).any(axis=1) & is_free.any(axis=1))
             points[:, self.movable] = x = moved
-            if not len(going):
-                break
         # An inequality that the move could not get inside is pinched, and is met to rounding.
         return self._tolerances(points, slopes, sides) * np.where(self.is_equality, 1.0, _AIM)
 

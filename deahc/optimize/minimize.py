@@ -76,7 +76,8 @@ def minimize(
         "reflect", "redraw", "clip" or "midpoint"; or "none", with which the box only seeds the
         search. The default is the method's own.
     x0, init, integrality, constraints, vectorized, workers, rng
-        As in SciPy's `differential_evolution`.
+        As in SciPy's `differential_evolution`. "auto" fills up an `init` that is smaller than its
+        own population, unless `population_size` is given.
     polish
         Whether to refine by quasi-Newton, within the budget. By default only "auto" does.
     callback

@@ -89,8 +89,8 @@ class Optimizer:
             self._before, self._told, self._inherited = search.snapshot(), [], ()
 
     def _finish_inherited_step(self) -> None:
-        run, auto = self._search.run, self._plan.algorithm
-        assert isinstance(auto, Auto)
+        run = self._search.run
+        auto: Any = self._plan.algorithm
         for point in self._inherited:  # one at a time, as that release's batch may have been larger
             run.batch.points[0, : run.dimension] = point
             evaluate(run, 1)

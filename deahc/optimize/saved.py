@@ -16,7 +16,6 @@ import numpy as np
 
 from deahc import checks
 from deahc.algorithms.auto.evolution_strategy import strategy_step
-from deahc.algorithms.auto.portfolio import Portfolio
 from deahc.algorithms.auto.refinement import refinement_step
 from deahc.algorithms.auto.scouts import scout_step
 from deahc.algorithms.de import generation
@@ -31,6 +30,8 @@ from deahc.optimize.plan import Plan
 from deahc.problems.problem import as_box
 
 SETTINGS = ("population", "boundary", "budget", "seed", "target", "xtol")
+# `auto` in format 1: three of its stages, the others being polishes, and the parts that they use.
+_SCOUTING, _LSHADE, _STRATEGY = 0, 2, 4
 _PARTS = ("state.scouts.descent.", "state.de.", "state.strategy.", "state.refinement.")
 Arrays = dict[str, Any]
 
@@ -100,8 +101,8 @@ def _catch_up(replay: Replay, arrays: Arrays) -> None:
     """Format 1 has the `Run` only from before the unfinished step, and lacks the points that the
     told values belong to. So today's step of that kind is taken, from what it knows of the saved
     state. If that no longer leads where the file says, the values are only counted."""
-    search, told = replay.search, arrays["told"].tolist()
-    run, state = search.run, search.state
+    search, run = replay.search, replay.search.run
+    told = arrays["told"].tolist()
     before = search.snapshot()
     old = {name.replace(".descent.", ".scouts.descent."): arrays[name] for name in arrays}
     replay.begin(told)
@@ -109,7 +110,7 @@ def _catch_up(replay: Replay, arrays: Arrays) -> None:
         known = [name for name in before if name in old and old[name].shape == before[name].shape]
         restore(search, old, (name for name in known if name.startswith(_PARTS)))
         run.pause_at = run.evaluations + 1
-        take_steps(run, *_step_of_format_1(run, state, arrays))
+        take_steps(run, *_step_of_format_1(run, search.state, arrays))
     if replay.answered == len(told) and np.array_equal(replay.waiting, arrays["waiting"]):
         before |= run.snapshot("run.")
     else:
@@ -119,18 +120,18 @@ def _catch_up(replay: Replay, arrays: Arrays) -> None:
     restore(search, before, before)
 
 
-def _step_of_format_1(run: Run, state: Portfolio, arrays: Arrays) -> tuple[Any, Struct]:
+def _step_of_format_1(run: Run, state: Any, arrays: Arrays) -> tuple[Any, Struct]:
     stage = arrays["state.stage"]
-    if stage == 0:
+    if stage == _SCOUTING:
         scouts = state.scouts
         scouts.sent = int(arrays["state.scouts"])
         scouts.is_extra_turn = bool(arrays.get("state.review.delay"))
         scouts.is_first_turn = bool(arrays["state.cycles"] == 1) and not scouts.is_extra_turn
         scouts.allowance = run.budget
         return scout_step, scouts
-    if stage == 2:
+    if stage == _LSHADE:
         return generation, state.de
-    if stage == 4:
+    if stage == _STRATEGY:
         return strategy_step, state.strategy
     if arrays.get("state.review.is_on"):
         return refinement_step, state.refinement

@@ -8,8 +8,9 @@ The budget is spent in cycles, each twice as long as the last. A cycle's turns a
 
 and the point at which a turn ends is polished. `Auto._next_stage` is the rule for what comes next.
 
-A run stops at its budget or its target, like any other. With an `xtol` it also stops when three
-turns of L-SHADE or the strategy have ended at the best point; `Auto._end_turn` is that rule.
+A run stops at its budget or its target, like any other. With an `xtol`, which `minimize` supplies
+if it is given neither, it also stops when three turns of L-SHADE or the strategy have ended at the
+best point. `Auto._end_turn` is that rule, and `_is_best` says what "at" means.
 
 A search or a polish says that it has ended by setting `run.stop` to CONVERGED. `Auto.advance`
 takes that back, and only `Auto._end_turn` sets it for good.
@@ -60,7 +61,7 @@ _LARGEST_STRATEGY = 100  # variables; each of its evaluations costs N²
 _AGREEMENTS = 3
 _FINEST = 1e-12  # the least `tolerance`, which is otherwise a hundredth of `xtol`
 _FIRST_PAUSE = 1e-2  # `pause_gap` starts at this share of `height`
-_NARROWING = 1e-3  # of `pause_gap`, each time that a search shows another local minimum
+_NARROWING = 1e-3  # of `pause_gap`, after a pause that came too soon
 
 
 class Agreement(Struct):
@@ -131,14 +132,18 @@ def zoom(run: Run, point: Vector) -> float:
     """What to scale the box's width by to measure lengths near a far smaller `point`."""
     width = run.start_upper - run.start_lower
     shares = abs(point[width > 0]) / width[width > 0]
-    return min(10 * float(shares.max(initial=0)), 1.0)
+    return min(10 * float(shares.max(initial=0)), 1.0) or 1.0
 
 
-def _height(run: Run) -> float:
-    """How far a typical feasible member is above the best value; 0 if none is above it."""
+def _take_scale(run: Run, state: Portfolio) -> None:
+    """Find `height` from the feasible members, and the first `pause_gap` from it."""
+    agreement = state.agreement
     values = run.values[: run.size]
     higher = values[(run.best_value < values) & (values < INFEASIBLE)]
-    return float(np.sort(higher)[len(higher) // 2]) - run.best_value if len(higher) else 0.0
+    if len(higher):
+        agreement.height = float(np.sort(higher)[len(higher) // 2]) - run.best_value
+    if agreement.xtol and state.is_polishing:
+        agreement.pause_gap = _FIRST_PAUSE * agreement.height
 
 
 def _last_point(run: Run, state: Portfolio) -> tuple[Vector, float]:
@@ -158,7 +163,7 @@ def _is_best(run: Run, state: Portfolio, point: Vector, value: float) -> bool:
     """Whether this is as good as the best point but for rounding, or within `xtol` of it."""
     agreement = state.agreement
     is_level = value <= run.best_value + ROUNDING * abs(run.best_value)
-    if is_level and agreement.height:  # on a plateau, all values are
+    if is_level and agreement.height:  # on a plateau, equal values show nothing
         return True
     reach = run.start_upper - run.start_lower
     if state.is_polishing:  # which finds the digits even of a variable far smaller than its box
@@ -207,7 +212,7 @@ class Auto(Algorithm):
         state = Portfolio(
             generation=address_of(generation, Run, Evolution),
             de=de.start(run),
-            agreement=Agreement(xtol=run.xtol, point=padded(n), value=math.inf),
+            agreement=Agreement(xtol=run.xtol, point=padded(n), value=math.inf, finder=LSHADE),
         )
         run.xtol = 0.0  # here it is about whole searches, and not about one population
         # Asking for a step's address compiles it now, and not half-way through the run.
@@ -257,28 +262,23 @@ class Auto(Algorithm):
         state.is_polishing = True
 
     def _end_turn(self, run: Run, state: Portfolio) -> None:
-        """The rule for stopping: count the turns that have ended at the best point since it last
-        moved, and stop at three. The scouts' turns do not count, as theirs always ends there."""
+        """The rule for stopping. A turn agrees if it has ended at the best point. The count starts
+        again when that point moves, and the run stops when the count is three. The scouts are not
+        counted, since their polish starts from the best point, and so always agrees."""
         agreement = state.agreement
-        point, value = _last_point(run, state)
         if not agreement.height:
-            agreement.height = _height(run)
-            if agreement.xtol and state.is_polishing:
-                agreement.pause_gap = _FIRST_PAUSE * agreement.height
+            _take_scale(run, state)
+        has_moved = not _is_best(run, state, agreement.point, agreement.value)
+        agrees = _is_best(run, state, *_last_point(run, state)) and run.best_value < math.inf
         if state.is_polishing:
             _keep_off_bounds(run, run.best_point)
-        has_moved = not _is_best(run, state, agreement.point, agreement.value)
-        agrees = _is_best(run, state, point, value) and run.best_value < math.inf
         state.is_polishing = False
-        is_news = has_moved or not agrees
-        if is_news and state.stage != SCOUTS:
-            apart = abs(float(value) - agreement.value)
-            agreement.pause_gap = _NARROWING * min(agreement.pause_gap, apart)
         if has_moved:
             agreement.point[:], agreement.value = run.best_point, run.best_value
             agreement.finder = state.stage
             agreement.count = 0
-        if is_news and agreement.is_paused:
+        if agreement.is_paused and (has_moved or not agrees):
+            agreement.pause_gap *= _NARROWING
             return  # the turn goes on
         agreement.is_paused = False
         if agrees and agreement.xtol and state.stage != SCOUTS:
@@ -321,7 +321,9 @@ class Auto(Algorithm):
         left = state.cycle_ends - run.evaluations
         is_first_turn = state.cycles == 1 and not state.is_extra_turn  # of this stage in the run
         state.stage = stage
-        state.tolerance = zoom(run, run.best_point) * max(state.agreement.xtol / 100, _FINEST)
+        state.tolerance = max(state.agreement.xtol / 100, _FINEST)
+        if self._polishes(run.dimension):
+            state.tolerance *= zoom(run, run.best_point)
         if stage == SCOUTS:
             state.scouts.is_first_turn = is_first_turn
             state.scouts.is_extra_turn = state.is_extra_turn

@@ -64,7 +64,7 @@ class Search:
             curve=np.zeros(len(marks)),
         )
         self._algorithm = algorithm
-        self.state = algorithm.start(run)
+        self.state: Any = algorithm.start(run)
         self._objective = objective
         if first_members is not None:
             run.given = len(first_members)
