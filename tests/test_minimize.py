@@ -1,6 +1,7 @@
 """`minimize` with the inputs that trip other optimisers."""
 
 import multiprocessing.pool
+import os
 import random
 import signal
 import subprocess
@@ -172,12 +173,12 @@ def test_a_batch_that_reaches_the_target_counts_whole():
 
 def test_worker_processes_take_a_closure_and_its_exception(tmp_path):
     def logged(x):
-        with open(tmp_path / "calls", "a") as file:
+        with open(tmp_path / f"calls_{os.getpid()}", "a") as file:
             file.write(".")
         return float(((x - 1) ** 2).sum())
 
     assert_same(minimize(logged, BOX, workers=2, **QUICK), minimize(bowl, BOX, **QUICK))
-    assert (tmp_path / "calls").stat().st_size == 600
+    assert sum(path.stat().st_size for path in tmp_path.glob("calls_*")) == 600
     with pytest.raises(ZeroDivisionError):
         minimize(lambda x: 1 / 0, BOX, workers=2)
 

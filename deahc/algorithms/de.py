@@ -182,11 +182,20 @@ def reproduce(run: Run, de: Evolution, first: int, count: int) -> None:
 def select(run: Run, de: Evolution, first: int, count: int) -> None:
     """The knockout between each member and its trial. The trial wins a tie."""
     trials, trial_values, values = run.batch.points, run.batch.values, run.values
+    is_adaptive = de.control.kind != FIXED
     for row in range(count):
         if trial_values[row] <= values[first + row]:
-            if de.control.kind != FIXED:
+            if is_adaptive:
                 note_win(run, de.control, first + row, trial_values[row])
             set_member(run, first + row, trials[row], trial_values[row])
+
+
+class Unstated(float):
+    """An F or Cr that was left at its default, which a notebook's parameter may replace."""
+
+
+def _checked(what: str, value: Any, high: float) -> float:
+    return value if isinstance(value, Unstated) else checks.real(what, value, 0, high)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -202,8 +211,8 @@ class DifferentialEvolution(Algorithm):
     """
 
     strategy: str = "rand1bin"
-    mutation: float | tuple[float, float] = 0.9
-    recombination: float = 0.9
+    mutation: float | tuple[float, float] = Unstated(0.9)
+    recombination: float = Unstated(0.9)
     control: str = "fixed"
     local_search: LocalSearch | None = None
     updating: str = "deferred"
@@ -215,13 +224,13 @@ class DifferentialEvolution(Algorithm):
             raise ValueError(f"SciPy's strategy {self.strategy!r} is not supported; valid: {valid}")
         f: Any = self.mutation
         if isinstance(f, tuple | list | np.ndarray) and np.shape(f) == (2,):
-            f = tuple(sorted(checks.real("mutation (F)", end, 0, 2) for end in f))
+            f = tuple(sorted(_checked("mutation (F)", end, 2) for end in f))
         else:
-            f = checks.real("mutation (F)", f, 0, 2)
+            f = _checked("mutation (F)", f, 2)
         vars(self).update(
             strategy=checks.one_of("strategy", self.strategy, STRATEGIES),
             mutation=f,
-            recombination=checks.real("recombination (Cr)", self.recombination, 0, 1),
+            recombination=_checked("recombination (Cr)", self.recombination, 1),
             control=checks.one_of("control", self.control, CONTROLS),
             updating=checks.one_of("updating", self.updating, ("deferred", "immediate")),
         )

@@ -14,6 +14,7 @@ from deahc.algorithms.engine.run import HALTED
 from deahc.algorithms.engine.search import Search
 from deahc.compiled.batch import Objective
 from deahc.optimize.objective import UserObjective
+from deahc.problems.kernel import CompiledObjective
 
 
 def checked_callback(callback: Any) -> Callable[[Any], Any] | None:
@@ -89,13 +90,14 @@ class Driver:
             timer.start()
         with ThreadPoolExecutor(1) as helper:
             # numba's generators belong to a thread, and a jitted objective needs the caller's.
-            if lends := not isinstance(self._objective, UserObjective):
+            lends = not isinstance(self._objective, UserObjective | CompiledObjective)
+            if lends:
                 helper.submit(_swap_random_states, _swap_random_states([]))
             try:
                 self._loop(helper, after_step)
             except KeyboardInterrupt:
                 self._halt("The search was interrupted.")
-                notices.send(text="deahc: interrupted; returning the best point so far.")
+                notices.send("deahc: interrupted; returning the best point so far.")
             finally:
                 timer.cancel()
                 self._run.batch.halt = 1

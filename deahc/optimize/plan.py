@@ -113,7 +113,7 @@ def _compose(options: SimpleNamespace) -> Algorithm:
 
 def _integer_variables(integrality: Any, box: Matrix) -> Integers:
     flags = np.asarray(False if integrality is None else integrality)
-    if flags.ndim > 1 or flags.size not in (1, len(box)) or not np.isin(flags, (0, 1)).all():
+    if flags.ndim > 1 or flags.size not in (1, len(box)) or not set(flags.flat) <= {0, 1}:
         raise ValueError(f"integrality must be {len(box)} booleans, not {integrality!r}")
     integers = np.flatnonzero(np.broadcast_to(flags, len(box)))
     for j in integers[np.ceil(box[integers, 0]) > box[integers, 1]]:

@@ -29,6 +29,8 @@ from deahc.compiled.rows import dot
 @inline
 def within(terms: Lanes, j: int, n: int, otherwise: float) -> Lanes:
     """The terms for coordinates j, j + 1, ..., with `otherwise` from coordinate n on."""
+    if j + WIDTH <= n:
+        return terms
     return where(lane_numbers() < n - j, terms, otherwise)
 
 

@@ -29,7 +29,8 @@ _HUGE = 1e250  # stands in for an infinite error
 
 
 class Wording(NamedTuple):
-    """How to say that a ratio is below 1, above it, or near it."""
+    """How to say that a ratio is below 1, above it, or near it. With no words for near it, the
+    ratio's size means nothing to a reader, and only the count of cases is given."""
 
     subject: str = "The ratio"
     lower: str = "is below 1"
@@ -246,7 +247,8 @@ def ratios(
     )
     if significant_at:
         what += ", with the t-test's margin added,"
-        lower, higher = "clears the t-test's margin", "misses the t-test's margin"
+        lower += " by a significant margin"
+        level = ""
 
     def test(runs: CellResults) -> Effects:
         cases = {}

@@ -40,6 +40,8 @@ def sentence(effects: Effects) -> str:
     estimates = [found[0] for found in effects.cases.values()]
     below = f"{subject} {lower} {_where(sum(x < 1 for x in estimates), effects)}"
     above = f"{subject} {higher} {_where(sum(x > 1 for x in estimates), effects)}"
+    if not level:
+        return f"{below}."
     if high < 1 or low > 1:
         return f"{below if ratio < 1 else above}, typically by {_amount(ratio, low, high)}."
     if SIMILAR[0] < low and high < SIMILAR[1]:

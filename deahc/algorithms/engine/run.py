@@ -126,13 +126,15 @@ def evaluate(run: Run, count: int) -> None:
     done = batch.count
     if done and not run.evaluations:
         copy(batch.points[0], run.best_point)  # in case no value is ever finite
+    best_value = run.best_value
     for row in range(done):
         ceilings[row] = math.inf
-        if not values[row] >= run.best_value:
+        if not values[row] >= best_value:
             if math.isnan(values[row]):
                 values[row] = math.inf
             else:
                 _record_best(run, row)
+                best_value = values[row]
     for row in range(done, count):
         values[row] = math.nan
         ceilings[row] = math.inf
