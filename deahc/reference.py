@@ -32,7 +32,8 @@ def ahcxls(fun: Function, x: Array, values: Array, best: int, rng: Generator) ->
     evaluations = 0
     while True:
         child = spx(x[[best, *partners]], rng)  # step 5
-        value, evaluations = fun(child), evaluations + 1
+        value = fun(child)
+        evaluations += 1
         if not value < values[best]:
             return evaluations  # step 7
         x[best], values[best] = child, value  # step 6
@@ -51,7 +52,8 @@ def deahcspx(fun: Function, bounds: Array, max_evals: int, rng: Generator) -> Ar
     """Fig. 2(b); without steps 3 and 4 it is Fig. 1, plain DE. It finishes its last generation."""
     low, high = np.transpose(bounds)
     x = rng.uniform(low, high, (max(len(low), 30), len(low)))  # step 1
-    values, evaluations = np.array([fun(member) for member in x]), len(x)  # step 2
+    values = np.array([fun(member) for member in x])  # step 2
+    evaluations = len(x)
     while evaluations < max_evals:  # step 9
         best = int(values.argmin())  # step 3
         evaluations += ahcxls(fun, x, values, best, rng) + len(x)  # step 4

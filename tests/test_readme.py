@@ -16,37 +16,42 @@ def listing(name, index):
     return pd.read_csv(ROOT / score.TABLES / f"{name}.csv", index_col=index)
 
 
-def row(title, columns, kinds):
-    counts = (", ".join(str((column == kind).sum()) for kind in kinds) for column in columns)
-    cells = (f"**{cell}**" if title.startswith("**") else cell for cell in counts)
-    return f"| {title} | {' | '.join(cells)} |"
+def row(title, columns, kind):
+    counts = [str((column == kind).sum()) for column in columns]
+    if title.startswith("**"):
+        counts = [f"**{count}**" for count in counts]
+    return f"{title} | {' | '.join(counts)} |"
 
 
 def the_score():
     cells = [score.distinct_cells(score.read_tables(ROOT, folder=f)).verdict for f in FOLDERS]
     yield row(
-        f"**Table entries that [agree](docs/method.md), of {len(cells[0])}**", cells, ["agrees"]
+        f"**Table entries that [agree](docs/method.md), of {len(cells[0])}**", cells, "agrees"
     )
-    title = "Close, inconclusive, [different](docs/differences.md)"
-    yield row(title, cells, ["close", "inconclusive", "differs"])
+    yield row("Close", cells, "close")
+    yield row("Inconclusive", cells, "inconclusive")
+    yield row("[Different](docs/differences.md)", cells, "differs")
     outcomes = [claims.outcome[~claims.fitted] for claims in CLAIMS]
-    yield row(f"**Claims that hold, of {len(outcomes[0])}**", outcomes, ["holds"])
-    title = "Hold in part, do not hold, undecided"
-    yield row(title, outcomes, ["holds in part", "does not hold", "not tested"])
-    fitted = [claims.outcome[claims.fitted] for claims in CLAIMS]
-    yield f"Of {len(fitted[0])} more about MGG"
-    yield row("not tested", fitted, ["holds", "holds in part", "not tested"]).lstrip("| ")
+    yield row(f"**Claims that hold, of {len(outcomes[0])}**", outcomes, "holds")
+    yield row("true of most", outcomes, "holds in part")
+    yield row("Do not hold", outcomes, "does not hold")
+    yield row("cannot decide", outcomes, "not tested")
+    fitted = list(CLAIMS[1].outcome[CLAIMS[1].fitted])
+    yield f"count {len(fitted)} more claims apart"
+    yield f"{fitted.count('holds')} hold and {fitted.count('holds in part')} holds in part"
     yield f"add {len(score.read_claims(ROOT, ['variants']))} claims"
 
 
 def the_findings():
-    inferred = CLAIMS[1]
+    printed, inferred = CLAIMS
     main = inferred.iloc[0]
-    assert CLAIMS[0].outcome[0] == main.outcome == "holds"
+    assert printed.outcome[0] == main.outcome == "holds"
     yield "hold 99% intervals"
     yield f"On the {main.cases} functions"
-    yield f"needs {main.effect} of DE's evaluations"
-    length, lead = inferred[inferred.outcome == "does not hold"].itertuples()
+    yield "saves " + re.search(r"is faster .* typically by (.*)\.", main.verdict)[1]
+    refuted = [claims[claims.outcome == "does not hold"] for claims in CLAIMS]
+    assert list(refuted[0].claim) == list(refuted[1].claim)
+    length, lead = refuted[1].itertuples()
     assert ("adaptive length" in length.claim, "lead over the fixed" in lead.claim) == (True, True)
     yield re.search(r"to within \d+%", length.verdict)[0]
     yield re.search(r"ith 100 variables", lead.note)[0]
@@ -61,10 +66,12 @@ def the_reasons():
     yield f"climb saves {what[0]} of DE's evaluations"
     yield f"three parents saves {what[1]}"
     yield "by F = 0.9"
-    yield f"climb saves {factor[0]}, and just lowering F to 0.8 saves {factor[1]}"
+    climbing, lowering = (int(share.rstrip("%")) for share in factor[:2])
+    assert 0 < climbing - lowering < 5
+    yield "lowering F to 0.8 saves nearly as much"
     yield f"needs {factor[2]} times"
-    yield f"With 30 members, DEahcSPX needs {sizes[0]} of DE's evaluations in 30 variables"
-    yield f"and {sizes[1]} in 100. With 100 members in 30 variables it needs {sizes[2]}"
+    yield f"With 30 members throughout, the climb saves {sizes[0]} in 30 variables"
+    yield f"and only {sizes[1]} in 100. With 100 members in 30 variables it saves {sizes[3]}"
     saved = 1 - listing("beyond/today_summary", "host").evaluations
     yield f"only {saved['jDE']:.0%} and {saved['L-SHADE']:.0%}"
 

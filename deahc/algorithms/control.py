@@ -128,7 +128,8 @@ def note_win(run: Run, control: Control, i: int, value: float) -> None:
 @jit
 def learn_and_shrink(run: Run, control: Control) -> None:
     """The end of an L-SHADE generation."""
-    sums, slot = control.sums, control.slot
+    sums = control.sums
+    slot = control.slot
     if sums[0] > 0.0:
         control.kept_F[slot] = sums[0] / sums[1]
         is_terminal = control.kept_Cr[slot] == _TERMINAL or sums[3] == 0.0

@@ -83,7 +83,10 @@ def _remove_span(v: Vector, basis: Matrix, rank: int) -> None:
 def _unimodal_normal(run: Run, family: Family, directions: int, sigma_eta: float) -> None:
     """With m + 2 parents, children spread along the first `directions` of them, and across the
     span of the first m + 1 by `sigma_eta` times the last one's distance from it."""
-    x, g, basis, n = family.parents, family.centre, family.work, run.dimension
+    x = family.parents
+    g = family.centre
+    basis = family.work
+    n = run.dimension
     m = len(x) - 2
     _find_centre(family, m + 1)
     rank = 0
@@ -113,7 +116,8 @@ def _unimodal_normal(run: Run, family: Family, directions: int, sigma_eta: float
 def undx(run: Run, family: Family) -> None:
     """Unimodal normal distribution crossover: Ono's for three parents, and Deb, Anand and
     Joshi's for more."""
-    m, n = len(family.parents) - 2, run.dimension
+    m = len(family.parents) - 2
+    n = run.dimension
     directions, freedom = (m + 1, max(n - m - 4, 1)) if m > 1 else (1, n)
     _unimodal_normal(run, family, directions, 0.35 / math.sqrt(freedom))
 

@@ -39,7 +39,8 @@ MUTATIONS = {
 STRATEGIES = tuple(mutation + crossover for mutation in MUTATIONS for crossover in ("bin", "exp"))
 SMALLEST_LSHADE = 4  # members
 _ELITE_SHARE = 0.11  # L-SHADE's p
-_EACH_SHORT = 0x0001_0001_0001_0001
+_EACH_SHORT = 0x0001_0001_0001_0001  # a word holds four genes' random numbers
+_SIGN_BITS = -0x7FFF_7FFF_7FFF_8000  # 0x8000 in each of the four, as a signed word
 
 
 class Evolution(Struct):
@@ -69,7 +70,8 @@ def _independent_trials(run: Run, de: Evolution, first: int) -> int:
             is_earlier = (donor >= first) & (donor < lane_numbers() + start)
             found |= union(where(is_earlier, 1 << lane_numbers(), 0))
         if found:
-            lane = (bits(float(found & -found)) >> 52) - 1023  # the lowest set bit's place
+            lowest_bit = found & -found
+            lane = (bits(float(lowest_bit)) >> 52) - 1023  # its place is a float's exponent
             return min(start + lane, run.size) - first
     return run.size - first
 
@@ -88,7 +90,7 @@ def generation(run: Run, de: Evolution) -> None:
         count = _independent_trials(run, de, first) if de.immediate else run.size
         reproduce(run, de, first, count)
         for row in range(count):
-            ceilings[row] = values[first + row]
+            ceilings[row] = values[first + row]  # a trial above this needs no exact value
         evaluate(run, count)
         select(run, de, first, count)
         first += count
@@ -100,7 +102,9 @@ def generation(run: Run, de: Evolution) -> None:
 def choose_donors(run: Run, de: Evolution) -> None:
     """i ≠ j ≠ k ≠ l for eight members at a time, with no rejection: each index is drawn from
     one fewer than the last, and then steps over those before it (a Lehmer code)."""
-    donors, size, stream = de.donors, run.size, run.stream
+    donors = de.donors
+    size = run.size
+    stream = run.stream
     last = len(donors) - 1
     archived = de.control.archived if de.terms[0] == I else 0
     for i in range(0, size, WIDTH):
@@ -124,8 +128,13 @@ def choose_donors(run: Run, de: Evolution) -> None:
 @jit
 def choose_genes(run: Run, de: Evolution) -> None:
     """Binomial crossover, Eq. (2), or exponential crossover."""
-    stream, genes, words, forced = run.stream, de.genes, de.gene_words, de.forced
-    n, size, rates = run.dimension, run.size, de.control.Cr
+    stream = run.stream
+    genes = de.genes
+    words = de.gene_words
+    forced = de.forced
+    n = run.dimension
+    size = run.size
+    rates = de.control.Cr
     per_row = genes.shape[1] // 4  # words
     for i in range(0, size, WIDTH):
         store(forced, i, as_below(word_lanes(stream), n))
@@ -145,7 +154,7 @@ def choose_genes(run: Run, de: Evolution) -> None:
     for i in range(size):
         rate = int(rates[i] * 2**15 + 0.5) * _EACH_SHORT
         for k in range(i * per_row, (i + 1) * per_row, WIDTH):
-            store(words, k, (load(words, k) | _EACH_SHORT << 15) - rate)
+            store(words, k, (load(words, k) | _SIGN_BITS) - rate)
         genes[i][forced[i]] = 0
 
 
@@ -164,7 +173,9 @@ def reproduce(run: Run, de: Evolution, first: int, count: int) -> None:
     c, d = donors[terms[len(terms) - 2]], donors[terms[len(terms) - 1]]
     for i in range(first, first + count):
         trial = trials[i - first]
-        parent, keeps, f = x[i], genes[i], factors[i]
+        parent = x[i]
+        keeps = genes[i]
+        f = factors[i]
         signs = splat(0)
         x_base, x_a, x_b = x[base[i]], x[a[i]], x[b[i]]
         for t in range(0, len(trial), WIDTH):

@@ -36,7 +36,8 @@ class Climb(Struct):
 @jit
 def _mate_by_distance(run: Run, family: Family, sign: float) -> None:
     """The partners are the members with the least sign·distance from the first parent."""
-    chosen, keys = family.chosen, family.r
+    chosen = family.chosen
+    keys = family.r
     fill(keys, len(keys), math.inf)
     for i in range(run.size):
         key = sign * squared_distance(run.members[i], run.members[chosen[0]])
@@ -51,7 +52,8 @@ def _mate_by_distance(run: Run, family: Family, sign: float) -> None:
 @inline
 def choose_parents(run: Run, climb: Climb) -> int:
     """Step 3 of Fig. 2(b) and steps 1-4 of Fig. 2(a). Returns the best member's index."""
-    family, chosen = climb.family, climb.family.chosen
+    family = climb.family
+    chosen = climb.family.chosen
     chosen[0] = index_of_least(run.values, run.size)
     if climb.mating == RANDOM:
         draw_distinct(run.stream, chosen, 1, len(chosen), run.size)

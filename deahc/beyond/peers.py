@@ -79,7 +79,8 @@ class CMAES(Peer):
     def search(self, run: Run, somewhere: Vector, seed: int, restarts: int) -> None:
         import cma
 
-        n, normal = run.dimension, np.random.default_rng(seed).standard_normal
+        n = run.dimension
+        normal = np.random.default_rng(seed).standard_normal
         width = float(np.mean((run.start_upper - run.start_lower)[:n]))
         options = {"verbose": -9, "seed": np.nan, "randn": lambda *shape: normal(shape)}
         options["popsize"] = (4 + int(3 * np.log(n))) << restarts
@@ -113,7 +114,8 @@ class PygmoFunction:
     """Any function of a point, in the shape that pygmo asks for."""
 
     def __init__(self, function: Any, box: Matrix) -> None:
-        self.function, self.box = function, box
+        self.function = function
+        self.box = box
 
     def fitness(self, x: Vector) -> tuple[float]:
         return (self.function(x),)

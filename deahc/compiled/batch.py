@@ -81,14 +81,19 @@ class PythonObjective:
                     if count == len(found) == 1:
                         values[0] = found[0]
                     else:
-                        batch.count, values[: len(found)] = len(found), found
-                    found, is_waiting = [], True
+                        batch.count = len(found)
+                        values[: len(found)] = found
+                    found = []
+                    is_waiting = True
             except BaseException as error:
                 if is_waiting and isinstance(error, GeneratorExit):
                     return
-                self._failure, batch.halt = error, 1
-                batch.count, values[: len(found)] = len(found), found
-                found, is_waiting = [], True
+                self._failure = error
+                batch.halt = 1
+                batch.count = len(found)
+                values[: len(found)] = found
+                found = []
+                is_waiting = True
 
     def raise_failure(self) -> None:
         failure, self._failure = self._failure, None

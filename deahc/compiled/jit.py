@@ -70,7 +70,9 @@ def call(_: Any, address: Any, first: Any, second: Any) -> Any:
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        byte, convention, kinds = ir.IntType(8).as_pointer(), context.call_conv, [types.voidptr] * 2
+        byte = ir.IntType(8).as_pointer()
+        convention = context.call_conv
+        kinds = [types.voidptr] * 2
         structs = [builder.inttoptr(a, byte) if a.type == args[0].type else a for a in args[1:]]
         zero = args[0].type(0)
         with builder.if_else(builder.icmp_signed("<", args[0], zero)) as (compiled, foreign):

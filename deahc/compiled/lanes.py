@@ -229,7 +229,8 @@ def _fold(combine: Callable[..., Any]) -> Callable[..., Any]:
     """Combine the upper half of the lanes with the lower until one is left."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes, half = args[0], WIDTH // 2
+        lanes = args[0]
+        half = WIDTH // 2
         while half:
             picks = [ir.VectorType(_INDEX, half)(list(range(k, k + half))) for k in (0, half)]
             lanes = combine(builder, *(builder.shuffle_vector(lanes, lanes, p) for p in picks))

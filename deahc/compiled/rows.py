@@ -83,7 +83,8 @@ def rank(values: Vector, count: int, order: Integers) -> None:
         gap = 3 * gap + 1
     while gap:
         for i in range(gap, count):
-            moving, at = order[i], i
+            moving = order[i]
+            at = i
             while at >= gap and values[order[at - gap]] > values[moving]:
                 order[at] = order[at - gap]
                 at -= gap

@@ -30,10 +30,12 @@ def new_stream(seed: Sequence[int]) -> Stream:
     state = np.ones((4, WIDTH), np.int64)
     entropy = np.random.SeedSequence(seed).generate_state(3 * WIDTH, np.uint64)
     state[:3] = entropy.view(np.int64).reshape(3, WIDTH)
-    words, normals = padded(POOL, dtype=np.int64), padded(128)
+    words = padded(POOL, dtype=np.int64)
+    normals = padded(128)
     stream = Stream(state=state, words=words, normals=normals)
     fill_words(stream, words, POOL)  # SFC64 discards its first outputs
-    stream.used, stream.normals_used = len(words), len(normals)
+    stream.used = len(words)
+    stream.normals_used = len(normals)
     return stream
 
 

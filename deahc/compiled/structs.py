@@ -58,7 +58,8 @@ class Struct:
     def __init__(self, **fields: Any) -> None:
         """Numbers that are not given start at zero."""
         memory = np.zeros(len(self._numba_type_.fields) * _SLOTS, np.int64)
-        self._integers, self._floats = memory.data, memory.view(np.float64).data
+        self._integers = memory.data
+        self._floats = memory.view(np.float64).data
         self.address = memory.ctypes.data
         for name, value in fields.items():
             setattr(self, name, value)

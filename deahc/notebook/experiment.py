@@ -73,7 +73,7 @@ class Experiment:
         workers = settings.values["workers"] or available_cores()
         self.dispatcher = Dispatcher(store, workers, scheduler)
         self.results: dict[Any, CellResult] = {}  # all so far, each once
-        self._faults: dict[str, dict[str, None]] = {}  # with the cells that have each
+        self._faults: dict[str, list[str]] = {}  # with the cells that have each
         self._digests: dict[str, str] = {}  # of the user's code, by name
         self._changed: set[str] = set()
         self._began = time.monotonic()
@@ -148,8 +148,9 @@ class Experiment:
         self._note_fault(result, self.dispatcher.failed.get(key, ""))
 
     def _note_fault(self, result: CellResult, fault: str) -> None:
-        if fault:
-            self._faults.setdefault(fault, {})[f"{result.algorithm} on {result.problem}"] = None
+        cell = f"{result.algorithm} on {result.problem}"
+        if fault and cell not in self._faults.setdefault(fault, []):
+            self._faults[fault].append(cell)
 
     @property
     def faults(self) -> list[str]:
@@ -168,8 +169,7 @@ class Experiment:
         notices.send(f"{settings.notebook}: {counts}, in {seconds:.0f} s. Files: {settings.out}")
         return {
             "notebook": settings.notebook,
-            "reading": settings.reading,
-            "settings": settings.described,
+            **settings.made_with,
             "finished": f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M} UTC",
             "seconds": seconds,
             "computed": dispatcher.computed,

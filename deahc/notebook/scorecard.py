@@ -26,8 +26,7 @@ class Scorecard:
 
     def made_with(self, runs: CellResults) -> dict[str, str]:
         """Results keep the label that they were made with, even if the parameters have changed."""
-        now = {"reading": self._settings.reading, "settings": self._settings.described}
-        return now | runs.made_with
+        return runs.made_with or self._settings.made_with
 
     def by_reading(self, runs: CellResults) -> dict[str, CellResults]:
         """These runs, and the other reading's if they are all stored."""

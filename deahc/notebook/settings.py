@@ -59,7 +59,8 @@ class Settings:
         for kind in values.keys() & {"functions", "algorithms"}:
             values[kind] = [self._reference(thing, variables or {}) for thing in values[kind]]
         self.usual = usual = parameters.convert(index.defaults(notebook))
-        self.changed = {k: v for k, v in values.items() if v != usual.get(k, v) and k != "reading"}
+        compared = [name for name in values if name in usual and name != "reading"]
+        self.changed = {name: values[name] for name in compared if values[name] != usual[name]}
         self.described = ", ".join(f"{k} = {_spelt(v)}" for k, v in self.changed.items())
 
         methods = values.get("algorithms", [])
@@ -72,6 +73,7 @@ class Settings:
         # The inferred program favours the local search, so it is not the default for a newcomer.
         is_papers = "reading" in values and set(methods) <= set(usual["algorithms"])
         self.reading: str = values.get("reading") or ("inferred" if is_papers else "printed")
+        self.made_with = {"reading": self.reading, "settings": self.described}
         swept = {name: values[name] for name in _FIELDS if isinstance(values.get(name), list)}
         self.sweep = [dict(zip(swept, v, strict=True)) for v in itertools.product(*swept.values())]
         self._choose_folders()
@@ -180,9 +182,9 @@ class Settings:
         boundary = stated if chosen == "paper" else chosen
         if not is_bounded(problem):
             return "none"
-        # A user's function may be undefined outside its box.
-        needs_repair = problem.needs_repair if isinstance(problem, Benchmark) else chosen == "paper"
-        if boundary == "none" and needs_repair:
+        falls_outside = isinstance(problem, Benchmark) and problem.needs_repair
+        may_be_undefined_outside = not isinstance(problem, Benchmark) and chosen == "paper"
+        if boundary == "none" and (falls_outside or may_be_undefined_outside):
             return "reflect"
         return checks.one_of("boundary", boundary, RULES)
 
@@ -213,6 +215,7 @@ class Settings:
             population=checked_population(algorithm, population, problem.dimension, budget),
             boundary=self._boundary(problem, boundary),
             budget=budget,
-            **{"seed": self.values["seed"]} | more,
+            seed=more.pop("seed", self.values["seed"]),
+            **more,
         )
         return cell, tuple(f"{name} = {_spelt(value)}" for name, value in changes.items())

@@ -36,7 +36,7 @@ class Study:
     ) -> None:
         if variables is not None:
             committed = index.defaults_of(index.notebooks()[index.named(name)])
-            given = {key: variables.get(key, value) for key, value in committed.items()}
+            given = {key: variables.get(key, value) for key, value in committed.items()} | given
         kernel.refuse_misspelt(given, variables)
         self.name = name
         self.settings = settings = Settings(name, given, variables)
@@ -107,7 +107,8 @@ class Study:
         """Show a table that is not the paper's, and write it as CSV with six significant digits."""
         short = frame.map(lambda v: float(f"{v:.6g}") if isinstance(v, float) else v)
         if "reading" in self.parameters:
-            short = short.assign(**frame.attrs or self._scorecard.made_with(CellResults()))
+            made_with = frame.attrs or self.settings.made_with
+            short = short.assign(**made_with)
         self._files.add(f"{self._path(score.TABLES, name)}.csv", text.csv(short))
         return Listing(frame, caption)
 

@@ -82,8 +82,10 @@ class _LocalSearch:
     """Steps are in the movable variables, in units of `self.zoom` times the box's width."""
 
     def __init__(self, run: Run, constraints: Constraints, point: Vector) -> None:
-        self.run, self.constraints = run, constraints
-        self.x, self.value = constraints.plan.rounded(point[: run.dimension]), math.nan
+        self.run = run
+        self.constraints = constraints
+        self.x = constraints.plan.rounded(point[: run.dimension])
+        self.value = math.nan
         self.free = constraints.movable
         self.zoom = 1.0
         box = [run.start_lower, run.start_upper]
@@ -91,7 +93,8 @@ class _LocalSearch:
 
     def _evaluate(self, steps: Matrix) -> tuple[Matrix, Vector]:
         """The points as they are after the move onto the constraints, and their values."""
-        batch, count = self.run.batch, len(steps)
+        batch = self.run.batch
+        count = len(steps)
         points = batch.points[:count, : self.run.dimension]
         points[:] = self.x
         moves = steps * self.zoom * self.constraints.widths

@@ -46,7 +46,9 @@ def _swap_random_states(states: list[Any]) -> list[Any]:
 
 class Driver:
     def __init__(self, search: Search, objective: Objective, show_progress: bool) -> None:
-        self._search, self._run, self._objective = search, search.run, objective
+        self._search = search
+        self._run = search.run
+        self._objective = objective
         self._bar = notices.progress_bar("minimize", search.run.budget) if show_progress else None
         self.halted_by = ""
 

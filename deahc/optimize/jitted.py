@@ -109,7 +109,9 @@ def can_run_compiled(fun: Any, args: tuple[Any, ...]) -> bool:
 
 class JittedObjective:
     def __init__(self, fun: Any, args: tuple[Any, ...], plan: Plan) -> None:
-        self._fun, self._args, self._plan = fun, args, plan
+        self._fun = fun
+        self._args = args
+        self._plan = plan
         self._box = _Box(args)
         low, high = plan.box[plan.integers].T
         self._call = _Call(

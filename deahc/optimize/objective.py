@@ -21,7 +21,9 @@ class UserObjective(PythonObjective):
 
     def __init__(self, evaluator: Evaluator, plan: Plan, constraints: Constraints | None) -> None:
         super().__init__(self._constrained if constraints else self._plain)
-        self._evaluator, self._plan, self._constraints = evaluator, plan, constraints
+        self._evaluator = evaluator
+        self._plan = plan
+        self._constraints = constraints
         self._target = math.nan if plan.target is None else plan.target
         self.must_halt = False
         self.skipped = 0  # infeasible points, at which the objective was not called

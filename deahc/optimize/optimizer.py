@@ -86,7 +86,9 @@ class Optimizer:
                 search.advance(1)
             if search.run.stop:
                 return
-            self._before, self._told, self._inherited = search.snapshot(), [], ()
+            self._before = search.snapshot()
+            self._told = []
+            self._inherited = ()
 
     def _finish_inherited_step(self) -> None:
         run = self._search.run

@@ -94,7 +94,8 @@ class Plan:
 
 
 def _compose(options: SimpleNamespace) -> Algorithm:
-    method, polish = options.method, options.polish
+    method = options.method
+    polish = options.polish
     algorithm = algorithm_named(method)
     changes = {name: value for name in _DE_SETTINGS if (value := vars(options)[name]) is not None}
     if changes:
@@ -157,7 +158,9 @@ def make_plan(options: SimpleNamespace) -> Plan:
     algorithm = _compose(options)
     rule = algorithm.default_boundary() if options.boundary is None else options.boundary
     boundary = checks.one_of("boundary", rule, RULES)
-    budget, target, xtol = options.max_evals, options.target, options.xtol
+    budget = options.max_evals
+    target = options.target
+    xtol = options.xtol
     if budget is None:
         budget = _EVALUATIONS_PER_VARIABLE * n
         if xtol is None and target is None and isinstance(algorithm, Auto):

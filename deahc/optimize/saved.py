@@ -101,7 +101,8 @@ def _catch_up(replay: Replay, arrays: Arrays) -> None:
     """Format 1 has the `Run` only from before the unfinished step, and lacks the points that the
     told values belong to. So today's step of that kind is taken, from what it knows of the saved
     state. If that no longer leads where the file says, the values are only counted."""
-    search, run = replay.search, replay.search.run
+    search = replay.search
+    run = replay.search.run
     told = arrays["told"].tolist()
     before = search.snapshot()
     old = {name.replace(".descent.", ".scouts.descent."): arrays[name] for name in arrays}

@@ -88,8 +88,9 @@ def problem(name: str, dimension: int | None = None, *, noise: bool = True) -> B
         return _fixed(name, n)
     formula, half, at = _ANY_DIMENSION[name]
     function = CompiledFunction(formula, _constants(formula, n))
-    box, falls = [(-half, half)] * n, name in ("sch", "step")
-    return Benchmark(name, function, box, 0.0, optimum=[at] * n, needs_repair=falls)
+    box = [(-half, half)] * n
+    falls_outside = name in ("sch", "step")
+    return Benchmark(name, function, box, 0.0, optimum=[at] * n, needs_repair=falls_outside)
 
 
 def _in_box(name: str, dimension: int | None, half: float | None, **changes: Any) -> Benchmark:
@@ -152,7 +153,8 @@ def _cec_2005(name: str, n: int, noise: bool) -> Benchmark:
     shift = _data()[f"{name}_shift"][:n].copy()
     matrix = _data()[f"{name}_matrix_{n}"] if rotated else None
     if name == "F5":
-        shift[: math.ceil(n / 4)], shift[3 * n // 4 - 1 :] = -100, 100
+        shift[: math.ceil(n / 4)] = -100
+        shift[3 * n // 4 - 1 :] = 100
         matrix = _data()["F5_A"][:n, :n].T
     if name == "F8":
         shift[::2] = -32

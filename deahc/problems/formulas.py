@@ -75,7 +75,8 @@ def ackley(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
 @inline
 def griewank(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
     """The constants are 1/(2π√i)."""
-    bowl, cosines = dot(x, x) / 4000.0, splat(1.0)
+    bowl = dot(x, x) / 4000.0
+    cosines = splat(1.0)
     if _is_above(bowl, ceiling):
         return math.inf
     for j in range(0, n, WIDTH):
@@ -95,7 +96,8 @@ def rastrigin(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
 @inline
 def schwefel_2_26(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
     """With the paper's rounded constant, which leaves a minimum of 1.27e-5·N."""
-    sums, root = splat(0.0), sqrt(magnitude(load(x, 0)))
+    sums = splat(0.0)
+    root = sqrt(magnitude(load(x, 0)))
     for j in range(0, n, WIDTH):
         angle = root
         if j + WIDTH < n:  # roots are slow, so each is begun a turn early
@@ -121,12 +123,15 @@ def _whitley_floor(x: Vector, n: int) -> float:
     d2_sums, d3_sums, d4_sums = splat(0.0), splat(0.0), splat(0.0)
     for j in range(0, n, WIDTH):
         d = within(load(x, j) - mean, j, n, 0.0)
-        d2_sums, d3_sums, d4_sums = d2_sums + d * d, d3_sums + d * d * d, d4_sums + d * d * (d * d)
+        d2_sums += d * d
+        d3_sums += d * d * d
+        d4_sums += d * d * (d * d)
     m2, m3, m4 = total(d2_sums), total(d3_sums), total(d4_sums)
     sums = splat(0.0)
     for i in range(0, n, WIDTH):
         x_i = load(x, i)
-        c, b = mean - x_i * x_i, (1.0 - x_i) * (1.0 - x_i)
+        c = mean - x_i * x_i
+        b = (1.0 - x_i) * (1.0 - x_i)
         squares = m2 + n * c * c  # Σ_j (x_j - x_i²)²
         fourths = m4 + c * (4.0 * m3 + c * (6.0 * m2 + n * c * c))  # Σ_j (x_j - x_i²)⁴
         sums += within(1e4 * fourths + 200.0 * b * squares + n * b * b, i, n, 0.0)
@@ -140,7 +145,8 @@ def whitley(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
         return math.inf
     result = 0.0
     for j in range(0, n, WIDTH):
-        x_j, sums = load(x, j), splat(0.0)
+        x_j = load(x, j)
+        sums = splat(0.0)
         for i in range(n):
             y = _valley(x[i], x_j)
             sums += fma(y * (1 / 4000), y, 1.0 - cos(y))
@@ -162,7 +168,8 @@ def _penalty(x: Vector, n: int, a: float) -> float:
 @inline
 def penalised_1(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
     """Written in d = y - 1 = (x + 1)/4, for which sin²(πy) = sin²(πd)."""
-    penalty, sums = _penalty(x, n, 10.0), splat(0.0)
+    penalty = _penalty(x, n, 10.0)
+    sums = splat(0.0)
     if _is_above(penalty, ceiling):
         return math.inf
     for j in range(0, n - 1, WIDTH):
@@ -174,7 +181,8 @@ def penalised_1(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
 
 @inline
 def penalised_2(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
-    penalty, sums = _penalty(x, n, 5.0), splat(0.0)
+    penalty = _penalty(x, n, 5.0)
+    sums = splat(0.0)
     if _is_above(penalty, ceiling):
         return math.inf
     for j in range(0, n - 1, WIDTH):
@@ -242,12 +250,17 @@ def foxholes(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
 @inline
 def negated_bump(x: Vector, n: int, constants: Vector, ceiling: float) -> float:
     """Minus Keane's Bump; 0 where its constraints are broken. The constants are 1..N."""
-    fourths, cosines, volume, length = splat(0.0), splat(1.0), splat(1.0), splat(0.0)
+    fourths = splat(0.0)
+    cosines = splat(1.0)
+    volume = splat(1.0)
+    length = splat(0.0)
     for j in range(0, n, WIDTH):
         x_j = load(x, j)
         square = cos(x_j) * cos(x_j)
-        fourths, cosines = fourths + within(square * square, j, n, 0.0), cosines * square
-        volume, length = volume * within(x_j, j, n, 1.0), length + x_j
+        fourths += within(square * square, j, n, 0.0)
+        cosines *= square
+        volume *= within(x_j, j, n, 1.0)
+        length += x_j
     if not (product(volume) > 0.75 and total(length) < 7.5 * n):
         return 0.0
     return -abs(total(fourths) - 2.0 * product(cosines)) / sqrt(elliptic(x, n, constants, ceiling))

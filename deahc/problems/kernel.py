@@ -40,8 +40,10 @@ def _rotate(z: Vector, n: int, matrix: Matrix, turned: Vector) -> None:
         a, b, c, d = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
         for i in range(n):
             row = matrix[i]
-            a, b = fma(z[i], load(row, j), a), fma(z[i], load(row, j + WIDTH), b)
-            c, d = fma(z[i], load(row, j + 2 * WIDTH), c), fma(z[i], load(row, j + 3 * WIDTH), d)
+            a = fma(z[i], load(row, j), a)
+            b = fma(z[i], load(row, j + WIDTH), b)
+            c = fma(z[i], load(row, j + 2 * WIDTH), c)
+            d = fma(z[i], load(row, j + 3 * WIDTH), d)
         store(turned, j, a)
         store(turned, j + WIDTH, b)
         store(turned, j + 2 * WIDTH, c)
@@ -54,8 +56,12 @@ def _formula_over_rows(name: str) -> Callable[[Batch, Landscape], None]:
     formula = getattr(formulas, name)
 
     def over_rows(batch: Batch, landscape: Landscape) -> None:
-        n, values, ceilings = batch.dimension, batch.values, batch.ceilings
-        points, constants, bias = landscape.points, landscape.constants, landscape.bias
+        n = batch.dimension
+        values = batch.values
+        ceilings = batch.ceilings
+        points = landscape.points
+        constants = landscape.constants
+        bias = landscape.bias
         for i in range(batch.count):
             values[i] = formula(points[i], n, constants, ceilings[i] - bias)
             if batch.halt:
@@ -68,7 +74,10 @@ def _formula_over_rows(name: str) -> Callable[[Batch, Landscape], None]:
 
 @jit
 def kernel(batch: Batch, landscape: Landscape) -> None:
-    n, values, shift, origin = batch.dimension, batch.values, landscape.shift, landscape.origin
+    n = batch.dimension
+    values = batch.values
+    shift = landscape.shift
+    origin = landscape.origin
     if landscape.shifted:
         for i in range(batch.count):
             x, z = batch.points[i], landscape.points[i]
@@ -81,7 +90,9 @@ def kernel(batch: Batch, landscape: Landscape) -> None:
                 batch.count = i + 1
                 break
     call(landscape.formula, batch, landscape)
-    bias, noise, target = landscape.bias, landscape.noise, batch.target
+    bias = landscape.bias
+    noise = landscape.noise
+    target = batch.target
     for i in range(batch.count):
         if noise:
             values[i] *= 1.0 + noise * abs(normal(landscape.stream))
@@ -111,7 +122,8 @@ class CompiledFunction:
 
         def values_at(points: Matrix) -> Vector:
             batch = batch_of(len(points))
-            batch.points[:, :n], batch.count = points, len(points)
+            batch.points[:, :n] = points
+            batch.count = len(points)
             kernel(batch, landscape)
             return batch.values[: len(points)].copy()
 
@@ -139,7 +151,8 @@ class CompiledFunction:
 
 def _joined(batch: Batch, landscape: Landscape) -> Batch:
     landscape.points = padded(*batch.points.shape) if landscape.shifted else batch.points
-    batch.kernel, batch.data = address_of(kernel, Batch, Landscape), landscape.address
+    batch.kernel = address_of(kernel, Batch, Landscape)
+    batch.data = landscape.address
     return batch
 
 
@@ -152,7 +165,8 @@ class CompiledObjective:
     """Serves a batch from a compiled function. `seed` seeds its noise, if it has any."""
 
     def __init__(self, function: CompiledFunction, seed: Sequence[int]) -> None:
-        self._function, self._seed = function, seed
+        self._function = function
+        self._seed = seed
 
     def attach(self, batch: Batch) -> None:
         self._landscape = self._function.landscape(batch.dimension, self._seed)

@@ -43,7 +43,8 @@ def _welch(mean: float, sd: float, trials: int, ours: Sample) -> float:
     unit = max(sd, ours.sd)  # squares of tiny deviations would underflow
     if not unit:
         return float(mean == ours.mean)
-    theirs, our = (mean / unit, sd / unit, trials), (ours.mean / unit, ours.sd / unit, ours.trials)
+    theirs = (mean / unit, sd / unit, trials)
+    our = (ours.mean / unit, ours.sd / unit, ours.trials)
     return float(scipy.stats.ttest_ind_from_stats(*theirs, *our, equal_var=False).pvalue)
 
 

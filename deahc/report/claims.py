@@ -67,7 +67,8 @@ def assess(effects: Effects, in_general: bool = False, obstacle: str = "") -> Fi
     if not obstacle and ruling.outcome == NOT_TESTED:
         obstacle = "The trials cannot tell."
     if obstacle:
-        verdict, evidence = f"{obstacle} {verdict}", f"{obstacle} {evidence}"
+        verdict = f"{obstacle} {verdict}"
+        evidence = f"{obstacle} {evidence}"
         return Finding(NOT_TESTED, verdict, evidence, effects=effects, **counts)
     exceptions = np.array(list(effects.cases))[~ruling.is_true]
     if ruling.outcome == IN_PART and 0 < len(exceptions) <= _MOST_NAMED:

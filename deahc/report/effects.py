@@ -22,6 +22,7 @@ from deahc.report.published import Printed, published
 from deahc.report.results import CellResult, CellResults
 
 RESAMPLES = 2000
+TAILS = (0.005, 0.995)  # the ends of a 99% interval
 SIMILAR = (0.8, 1.25)  # "no difference", wherever the paper says so: the usual equivalence margin
 FINEST_PACE = 0.02  # a curve has 50 steps, so it cannot show a smaller share of the evaluations
 _TINY = 1e-200  # stands in for an exact error of 0
@@ -122,7 +123,8 @@ def _printed_draws(source: Reported, measure: str, floor: float) -> Vector | Non
     mean = max(printed[0], floor)
     sd = printed[1] if printed[1] > floor else 0.0
     spread = math.sqrt(math.log1p((sd / mean) ** 2 / source.count))  # of a log-normal mean
-    return mean * np.exp(spread * np.r_[0, scipy.special.ndtri(_uniform(source).ravel())])
+    normals = scipy.special.ndtri(_uniform(source).ravel())
+    return np.r_[mean, mean * np.exp(spread * normals)]
 
 
 def draws(source: Source, measure: str) -> Vector | None:
@@ -195,7 +197,7 @@ def ratio(a: Source, b: Source, measure: str, level: float | None = None) -> Vec
 
 def interval(found: Vector) -> tuple[float, float, float]:
     """The estimate, and the ends of its 99% interval."""
-    low, high = np.quantile(found[1:], [0.005, 0.995])
+    low, high = np.quantile(found[1:], TAILS)
     return float(found[0]), float(low), float(high)
 
 

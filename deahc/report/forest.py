@@ -111,5 +111,5 @@ def of_claims(claims: pd.DataFrame) -> Figure:
             "Each claim is about a ratio, such as DEahcSPX's evaluations over DE's. A point is the "
             "median over its cases, and a line the 99% interval."
         )
-        add_key(figure, "Every claim of the paper, tested", note)
+        add_key(figure, "The paper's claims, and what our runs show", note)
     return figure

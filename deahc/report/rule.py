@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from deahc.report.effects import Effects
+from deahc.report.effects import TAILS, Effects
 
-OUTCOMES = HOLDS, IN_PART, REFUTED = ("holds", "holds in part", "does not hold")
+HOLDS, IN_PART, REFUTED = "holds", "holds in part", "does not hold"
 NOT_TESTED = "not tested"
 _ALMOST_ALL = 0.9
 # A case with no effect is clear on a given side in 0.5% of runs by design, and in about 0.7% in
@@ -36,7 +36,9 @@ def rule(effects: Effects, in_general: bool) -> Ruling:
     moves = logs - np.median(logs[:, 1:], axis=1, keepdims=True)
     moves[:, 0] = 0
     estimate = logs[:, :1] + moves
-    low, high = np.quantile(logs[:, 1:], [0.005, 0.995], axis=1)[..., None] + moves
+    low, high = np.quantile(logs[:, 1:], TAILS, axis=1, keepdims=True)
+    low = low + moves
+    high = high + moves
     with np.errstate(divide="ignore"):
         floor, ceiling = np.log(effects.claimed)
     is_true = (estimate > floor) & (estimate < ceiling)
@@ -51,7 +53,8 @@ def rule(effects: Effects, in_general: bool) -> Ruling:
         is_wide_enough = 2 * true > cases
     else:
         is_wide_enough = true >= _ALMOST_ALL * cases
-        has_exceptions = _is_beyond_chance(con, cases) & (cases - con < _ALMOST_ALL * cases)
+        too_few_are_left = cases - con < _ALMOST_ALL * cases
+        has_exceptions = _is_beyond_chance(con, cases) & too_few_are_left
         is_refuted |= has_exceptions & ~has_support
     holds = is_for[-1] & is_wide_enough & ((pro > con) | (con == 0))
     holds_in_part = is_for[-1] | has_support

@@ -87,7 +87,8 @@ def rerun(
     **more: Any,
 ) -> CellResults:
     """Some of the block's cells, with this choice and this bound rule or else the inferred one."""
-    numeral, cells = block.tables[0], list(filter(only, block.cells()))
+    numeral = block.tables[0]
+    cells = list(filter(only, block.cells()))
     algorithms = {cell.algorithm: _algorithm(cell.algorithm, numeral) for cell in cells}
     algorithms = {k: choice.applied_to(a) if choice else a for k, a in algorithms.items()}
     names = list(dict.fromkeys(cell.problem for cell in cells))

@@ -61,15 +61,11 @@ def _repeat_kernel(batch: Any, times: int) -> None:
 
 
 def objective_alone(problem: Problem, budget: int) -> Job:
-    batch, objective, (low, high) = (
-        new_batch(30, problem.dimension),
-        objective_of(problem, [0]),
-        problem.bounds.T,
-    )
-    batch.points[:, : len(low)], batch.count = (
-        np.random.default_rng(0).uniform(low, high, (30, len(low))),
-        30,
-    )
+    batch = new_batch(30, problem.dimension)
+    objective = objective_of(problem, [0])
+    (low, high) = problem.bounds.T
+    batch.points[:, : len(low)] = np.random.default_rng(0).uniform(low, high, (30, len(low)))
+    batch.count = 30
 
     def job() -> int:
         objective.attach(batch)

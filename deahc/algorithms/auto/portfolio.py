@@ -59,7 +59,8 @@ _FEWEST_MEMBERS = 8
 _LARGEST_STRATEGY = 100  # variables; each of its evaluations costs N²
 
 _AGREEMENTS = 3
-_FINEST = 1e-12  # the least `tolerance`, which is otherwise a hundredth of `xtol`
+_FINEST = 1e-12  # a search's `tolerance` is a hundredth of `xtol` or this, and is then zoomed
+_NEIGHBOURHOOD = 10  # times a variable's size stands in for its box, if that is far wider
 _FIRST_PAUSE = 1e-2  # `pause_gap` starts at this share of `height`
 _NARROWING = 1e-3  # of `pause_gap`, after a pause that came too soon
 
@@ -74,7 +75,7 @@ class Agreement(Struct):
     finder: int  # the stage that found it
     height: float  # of a typical random point above the best; 0 while all values are the same
     # A search whose values are this close to the best pauses, so that the polish can tell early
-    # whether it agrees. If it does not, it goes on.
+    # whether it agrees. If it does not, it goes on. `run.pause_at` is another matter.
     pause_gap: float
     is_paused: int
 
@@ -132,17 +133,16 @@ def zoom(run: Run, point: Vector) -> float:
     """What to scale the box's width by to measure lengths near a far smaller `point`."""
     width = run.start_upper - run.start_lower
     shares = abs(point[width > 0]) / width[width > 0]
-    return min(10 * float(shares.max(initial=0)), 1.0) or 1.0
+    return min(_NEIGHBOURHOOD * float(shares.max(initial=0)), 1.0) or 1.0
 
 
-def _take_scale(run: Run, state: Portfolio) -> None:
+def _take_scale(run: Run, agreement: Agreement, has_polish: bool) -> None:
     """Find `height` from the feasible members, and the first `pause_gap` from it."""
-    agreement = state.agreement
     values = run.values[: run.size]
     higher = values[(run.best_value < values) & (values < INFEASIBLE)]
     if len(higher):
         agreement.height = float(np.sort(higher)[len(higher) // 2]) - run.best_value
-    if agreement.xtol and state.is_polishing:
+    if agreement.xtol and has_polish:
         agreement.pause_gap = _FIRST_PAUSE * agreement.height
 
 
@@ -163,17 +163,17 @@ def _is_best(run: Run, state: Portfolio, point: Vector, value: float) -> bool:
     """Whether this is as good as the best point but for rounding, or within `xtol` of it."""
     agreement = state.agreement
     is_level = value <= run.best_value + ROUNDING * abs(run.best_value)
-    if is_level and agreement.height:  # on a plateau, equal values show nothing
+    if is_level and agreement.height:  # while all values are equal, one more shows nothing
         return True
     reach = run.start_upper - run.start_lower
     if state.is_polishing:  # which finds the digits even of a variable far smaller than its box
-        reach = np.fmin(reach, 10 * abs(run.best_point))
+        reach = np.fmin(reach, _NEIGHBOURHOOD * abs(run.best_point))
     return bool((abs(point - run.best_point) <= agreement.xtol * reach).all())
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Auto(Algorithm):
-    """The switches are there to measure what each part is worth."""
+    """The switches are there to measure what each part is worth. The scouts need the polish."""
 
     polish: bool = True
     scouts: bool = True
@@ -264,10 +264,11 @@ class Auto(Algorithm):
     def _end_turn(self, run: Run, state: Portfolio) -> None:
         """The rule for stopping. A turn agrees if it has ended at the best point. The count starts
         again when that point moves, and the run stops when the count is three. The scouts are not
-        counted, since their polish starts from the best point, and so always agrees."""
+        counted, since their polish starts from the best point, and so always agrees. If no point
+        is feasible, the turns can still agree on the one that violates least."""
         agreement = state.agreement
         if not agreement.height:
-            _take_scale(run, state)
+            _take_scale(run, agreement, self._polishes(run.dimension))
         has_moved = not _is_best(run, state, agreement.point, agreement.value)
         agrees = _is_best(run, state, *_last_point(run, state)) and run.best_value < math.inf
         if state.is_polishing:
@@ -319,7 +320,7 @@ class Auto(Algorithm):
     def _begin_turn(self, run: Run, state: Portfolio, stage: int) -> None:
         length = state.cycle_length
         left = state.cycle_ends - run.evaluations
-        is_first_turn = state.cycles == 1 and not state.is_extra_turn  # of this stage in the run
+        is_first_turn = state.cycles == 1 and not state.is_extra_turn  # of the scouts or L-SHADE
         state.stage = stage
         state.tolerance = max(state.agreement.xtol / 100, _FINEST)
         if self._polishes(run.dimension):

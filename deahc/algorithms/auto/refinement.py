@@ -177,7 +177,10 @@ def _difference_along(run: Run, state: Refinement, column: Vector) -> float:
 @jit
 def _measure(run: Run, state: Refinement) -> None:
     """Find the slopes, and scale each column until the curvature along it is 1."""
-    x, n, points, values = state.x, run.dimension, run.batch.points, run.batch.values
+    x = state.x
+    n = run.dimension
+    points = run.batch.points
+    values = run.batch.values
     lengths = state.work[0]
     for i in range(n):
         column = state.columns[i]
@@ -205,7 +208,9 @@ def _measure(run: Run, state: Refinement) -> None:
 @jit
 def _update_columns(state: Refinement) -> None:
     """BFGS in product form: S becomes S·(I + s·vᵀ)."""
-    s, v, moved = state.step, state.last_slopes, state.work[0]
+    s = state.step
+    v = state.last_slopes
+    moved = state.work[0]
     add_multiple(state.slopes, -1.0, v, v)
     curvature = dot(s, v)
     length = math.sqrt(dot(s, s))
@@ -221,7 +226,9 @@ def _update_columns(state: Refinement) -> None:
 @jit
 def _search_line(run: Run, state: Refinement) -> bool:
     """Take a step if one gains. Returns whether a bound cut it short."""
-    point, uphill, start = run.batch.points[0], state.work[0], state.work[1]
+    point = run.batch.points[0]
+    uphill = state.work[0]
+    start = state.work[1]
     first = state.value
     promised = dot(state.slopes, state.slopes)  # the gain of a step of length 1, by the slopes
     length = 1.0
@@ -266,7 +273,8 @@ def _search_line(run: Run, state: Refinement) -> bool:
 def _leap(run: Run, state: Refinement) -> None:
     """Gelfand and Tsetlin's ravine step: go on along the line through the ends of the last two
     stretches, even uphill. The next stretch finds the floor of a curved valley again."""
-    x, leap = state.x, state.leap
+    x = state.x
+    leap = state.leap
     if state.value < state.anchor_value:
         add_multiple(x, -1.0, state.anchor, leap)
         scale(leap, _LONGER_LEAP if state.anchor_value < math.inf else 0.0)

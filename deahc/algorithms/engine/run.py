@@ -119,7 +119,9 @@ def evaluate(run: Run, count: int) -> None:
     An objective's NaN becomes +inf. Once the run has stopped, a point is not evaluated and gets
     NaN, which wins no comparison; so a step can simply carry on to its end.
     """
-    batch, values, ceilings = run.batch, run.batch.values, run.batch.ceilings
+    batch = run.batch
+    values = run.batch.values
+    ceilings = run.batch.ceilings
     batch.count = 0 if run.stop or batch.halt else min(count, run.budget - run.evaluations)
     if batch.count:
         call(batch.kernel, batch, batch.data)

@@ -23,7 +23,9 @@ from deahc.compiled.rows import copy, index_of_least, rank
 from deahc.compiled.stream import as_uniform, below, uniform, word_lanes
 from deahc.compiled.structs import Fixed, Limits, Struct
 
-_INERTIA, _PULL, _TOP_SPEED = 0.729, 1.49445, 0.2
+_INERTIA = 0.729
+_PULL = 1.49445
+_TOP_SPEED = 0.2
 _SWARM = 3
 _LOCAL_PERIOD = 100
 _MAIN_SHARE = 0.95
@@ -66,7 +68,9 @@ def _find_leaders(run: Run, swarms: Swarms) -> None:
 @inline
 def _fly(run: Run, swarms: Swarms, i: int, leader: int, moving_share: float) -> None:
     """Each coordinate moves with chance `moving_share`, or else returns to the particle's best."""
-    x, v, stream = swarms.positions[i], swarms.velocities[i], run.stream
+    x = swarms.positions[i]
+    v = swarms.velocities[i]
+    stream = run.stream
     for t in range(0, run.dimension, WIDTH):
         here, own, led = load(x, t), load(run.members[i], t), load(run.members[leader], t)
         pull = as_uniform(word_lanes(stream)) * (own - here)

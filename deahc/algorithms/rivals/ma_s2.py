@@ -45,13 +45,16 @@ class _Neighbourhood:
 
     def __init__(self, run: Run, state: MetaLamarckian, member: int) -> None:
         n = run.dimension
-        self.run, self.state = run, state
-        self.x, self.value = run.members[member, :n].copy(), float(run.values[member])
+        self.run = run
+        self.state = state
+        self.x = run.members[member, :n].copy()
+        self.value = float(run.values[member])
         self.low = run.start_lower[:n]
         self.width = run.start_upper[:n] - self.low
         self._limits = run.lower[:n], run.upper[:n]
         self._last = run.evaluations + _ALLOWANCE
-        self._point, self._values = run.batch.points[0, :n], run.batch.values
+        self._point = run.batch.points[0, :n]
+        self._values = run.batch.values
 
     def __call__(self, x: Vector) -> float:
         if self.run.stop or self.run.evaluations >= self._last:
@@ -123,7 +126,8 @@ def _nelder_mead(f: _Neighbourhood) -> None:
 
 
 def _powell(f: _Neighbourhood) -> None:
-    x, n = f.x, len(f.x)
+    x = f.x
+    n = len(f.x)
     options = {"direc": _FIRST_STEP * np.eye(n)[_shuffled(f.run, n)]}
     scipy.optimize.minimize(
         lambda shares: f(x + shares * f.width), np.zeros(n), method="Powell", options=options
@@ -131,7 +135,8 @@ def _powell(f: _Neighbourhood) -> None:
 
 
 def _quasi_newton(f: _Neighbourhood) -> None:
-    descent, n = f.state.descent, len(f.x)
+    descent = f.state.descent
+    n = len(f.x)
     descent.x[:n] = f.x
     quasi_newton.descend(f.run, descent, descent.x, f.value, _ALLOWANCE)
     f.x, f.value = descent.x[:n].copy(), descent.value
@@ -164,12 +169,14 @@ def _learn(run: Run, state: MetaLamarckian, member: int) -> None:
     if f.value < before:
         beta = min(abs(run.best_value / f.value), 1.0) if f.value else 1.0
         state.rewards[choice] += min(beta * (before - f.value) / (run.evaluations - began), 1e280)
-        run.members[member, : run.dimension], run.values[member] = f.x, f.value
+        run.members[member, : run.dimension] = f.x
+        run.values[member] = f.value
 
 
 def _breed(run: Run) -> None:
     """Linear ranking, two-point crossover at rate 0.6, and bit flips at rate 0.001."""
-    size, n = run.size, run.dimension
+    size = run.size
+    n = run.dimension
     low, high = run.start_lower[:n], run.start_upper[:n]
     ranked = np.argsort(run.values[:size], kind="stable")
     parents = ranked[(size * (1 - np.sqrt(1 - _uniform(run, size)))).astype(int)]
@@ -184,7 +191,8 @@ def _breed(run: Run) -> None:
     codes = (genes.reshape(size, n, _BITS) << np.arange(_BITS)).sum(axis=2)
     run.batch.points[:size, :n] = np.minimum(low + (high - low) * codes / (2**_BITS - 1), high)
     evaluate(run, size)
-    run.members[:size], run.values[:size] = run.batch.points[:size], run.batch.values[:size]
+    run.members[:size] = run.batch.points[:size]
+    run.values[:size] = run.batch.values[:size]
 
 
 @dataclasses.dataclass(frozen=True)

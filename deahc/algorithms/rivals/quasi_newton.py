@@ -58,7 +58,10 @@ def begin(run: Run, descent: Descent, point: Vector, value: float, allowance: in
 
 @jit
 def _find_gradient(run: Run, descent: Descent) -> None:
-    x, n, points, values = descent.x, run.dimension, run.batch.points, run.batch.values
+    x = descent.x
+    n = run.dimension
+    points = run.batch.points
+    values = run.batch.values
     sides = 2 if descent.central else 1
     gaps = descent.work
     for t in range(n):
@@ -82,7 +85,10 @@ def _find_gradient(run: Run, descent: Descent) -> None:
 
 @jit
 def _update_hessian(descent: Descent, n: int) -> None:
-    h, s, y, hy = descent.inverse_hessian, descent.step, descent.last_gradient, descent.work
+    h = descent.inverse_hessian
+    s = descent.step
+    y = descent.last_gradient
+    hy = descent.work
     add_multiple(descent.gradient, -1.0, y, y)
     curvature = dot(s, y)
     if not curvature > 1e-12 * math.sqrt(dot(s, s) * dot(y, y)):
@@ -102,7 +108,10 @@ def _update_hessian(descent: Descent, n: int) -> None:
 @jit
 def _search_line(run: Run, descent: Descent, direction: Vector) -> bool:
     """Shorten the step until it gains; lengthen it while the gain says that it was too short."""
-    x, point, width, taken = descent.x, run.batch.points[0], descent.width, descent.last_gradient
+    x = descent.x
+    point = run.batch.points[0]
+    width = descent.width
+    taken = descent.last_gradient
     slope = dot(descent.gradient, direction)
     length = 1.0
     best = descent.value
@@ -135,7 +144,9 @@ def _search_line(run: Run, descent: Descent, direction: Vector) -> bool:
 @jit
 def iterate(run: Run, descent: Descent) -> None:
     """One gradient and one line search, or else `descent.finished` is set."""
-    n, g, direction = run.dimension, descent.gradient, descent.work
+    n = run.dimension
+    g = descent.gradient
+    direction = descent.work
     if run.stop or run.evaluations + (1 + descent.central) * n >= descent.last_evaluation:
         descent.finished = True
         return

@@ -68,7 +68,8 @@ def _replace_worst(run: Run, point: Vector, value: float) -> None:
 
 @jit
 def rcma_step(run: Run, state: Memetic) -> None:
-    family, child = state.family, run.batch.points[0]
+    family = state.family
+    child = run.batch.points[0]
     family.chosen[1] = negative_assortative_mating(run, state.suitors)
     family.chosen[0] = state.suitors[0]
     gather(run, family)
