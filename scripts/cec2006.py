@@ -15,6 +15,7 @@ from scipy.optimize import NonlinearConstraint
 
 import deahc
 
+FIRST_SEED = 7000  # far from those that `auto` was tuned with
 NUMBERS = [number for number in range(1, 25) if number not in (20, 22)]
 
 
@@ -28,7 +29,7 @@ def solve(number: int, seed: int) -> tuple[float, int]:
         lambda x: problem.fitness(x)[0],
         np.transpose(problem.get_bounds()),
         constraints=NonlinearConstraint(lambda x: problem.fitness(x)[1:], *limits),
-        rng=seed,
+        rng=FIRST_SEED + seed,
     )
     return result.fun - problem.fitness(definition.best_known())[0], result.nfev
 

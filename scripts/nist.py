@@ -16,6 +16,7 @@ import numpy as np
 
 import deahc
 
+FIRST_SEED = 7000  # far from those that `auto` was tuned with
 FUNCTIONS = {name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "arctan", "pi")}
 
 
@@ -49,7 +50,7 @@ def main(folder: str, seeds: str = "8") -> None:
     for path in paths:
         squares, certified, least = read_fit(path)
         box = np.sort(np.column_stack([0 * certified, 10 * certified]))
-        results = [deahc.minimize(squares, box, rng=seed) for seed in range(int(seeds))]
+        results = [deahc.minimize(squares, box, rng=FIRST_SEED + k) for k in range(int(seeds))]
         solved = sum(result.fun <= least * (1 + 1e-6) for result in results)
         calls = np.median([result.nfev for result in results])
         print(f"{path.stem:10} {solved} of {seeds} seeds, median {calls:,.0f} calls", flush=True)

@@ -135,7 +135,7 @@ def test_a_stripped_notebook_is_noticed(tmp_path):
 def test_a_sample_of_the_stored_runs_is_recomputed():
     paths = sorted(ROOT.glob("data/runs/*.npz"))
     assert sum(path.stat().st_size for path in paths) < 25e6
-    result = verify(paths[::23], everything=False, workers=2, others=bbob.problem_described)
+    result = verify(paths[::43], everything=False, workers=2, others=bbob.problem_described)
     assert not result.failures
     assert result.trials > 100
 

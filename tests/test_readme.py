@@ -71,7 +71,8 @@ def the_reasons():
     yield "lowering F to 0.8 saves nearly as much"
     yield f"needs {factor[2]} times"
     yield f"With 30 members throughout, the climb saves {sizes[0]} in 30 variables"
-    yield f"and only {sizes[1]} in 100. With 100 members in 30 variables it saves {sizes[3]}"
+    yield f"and only {sizes[1]} in 100. With 100 members in 30 variables"
+    yield f"converges, it saves {sizes[3]}"
     saved = 1 - listing("beyond/today_summary", "host").evaluations
     yield f"only {saved['jDE']:.0%} and {saved['L-SHADE']:.0%}"
 

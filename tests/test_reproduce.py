@@ -10,6 +10,7 @@ from urllib.parse import unquote
 
 import psutil
 import pytest
+from notebook_cells import run_cells
 from support import (
     DEAHC,
     ROOT,
@@ -75,7 +76,6 @@ def test_the_whole_paper_small_with_a_function_of_ones_own(tmp_path):
     [
         ("readings", "sph"),
         ("variants", "sph, F9"),
-        ("ablation", "sph"),
         ("today", "sph"),
         ("rivals", "sph, F1"),
         ("bbob", "f1"),
@@ -84,12 +84,15 @@ def test_the_whole_paper_small_with_a_function_of_ones_own(tmp_path):
 )
 def test_each_study_runs_small(name, functions, tmp_path):
     packages_or_skip(*PEERS.get(name, []))
-    chosen = ["-p", "bbob_functions", "1"] if name == "bbob" else ["-p", "functions", functions]
-    scale = ["-p", "budget_scale", "0.003", "-p", "trials", "2"]
-    run([*DEAHC, "reproduce", name, *scale, *chosen], tmp_path)
-    name = name.replace("ablation", "why")  # which took it in
-    assert list(tmp_path.glob(f"results/data/tables/beyond/{name}_*.csv"))
-    assert (tmp_path / f"results/notebooks/beyond/{name}.ipynb").exists()
+    chosen = {"bbob_functions": 1} if name == "bbob" else {"functions": functions}
+    run_cells(notebooks()[name], out=tmp_path, budget_scale=0.003, trials=2, **chosen)
+    assert list(tmp_path.glob(f"data/tables/beyond/{name}_*.csv"))
+
+
+def test_the_study_of_why_runs_small_under_the_name_of_the_one_that_it_took_in(tmp_path):
+    run([*DEAHC, "reproduce", "ablation", *SMALL, "-p", "functions", "sph"], tmp_path)
+    assert (tmp_path / "results/data/tables/beyond/why_answers.csv").exists()
+    assert (tmp_path / "results/notebooks/beyond/why.ipynb").exists()
 
 
 def test_plain_papermill_and_a_parameter_file_give_the_same_table(tmp_path):

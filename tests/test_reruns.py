@@ -8,7 +8,7 @@ import matplotlib
 import pandas as pd
 import pytest
 from notebook_cells import run_cells
-from support import ROOT, edit, small_cell, table
+from support import ROOT, edit, packages_or_skip, small_cell, table
 
 import deahc
 from deahc import reference
@@ -38,6 +38,7 @@ def rerun(section, out, **typed):
 
 @pytest.mark.parametrize("name", notebooks())
 def test_the_library_knows_each_notebooks_defaults(name):
+    packages_or_skip(*index.PEERS.get(name, []))
     assert not Settings(name, defaults_of(notebooks()[name])).changed
 
 

@@ -121,7 +121,8 @@ class Problem:
 
         def values_of(points: Matrix, found: list[float]) -> None:
             for row in range(len(points)):  # NumPy's own iterator is slow to end
-                found.append(as_value(function(points[row].copy())))
+                value = function(points[row].copy())
+                found.append(value if isinstance(value, float) else as_value(value))
 
         return PythonObjective(values_of)
 

@@ -67,14 +67,16 @@ class _Fun:
         self._point = run.batch.points[0, : run.dimension]
         self._values = run.batch.values.data
         self._lock = threading.Lock()
+        dispatcher: Any = _evaluate_confined
+        self._evaluate = dispatcher.compile((run._numba_type_,))  # skips numba's choice of types
         self._search_thread = threading.get_ident()
 
     def __call__(self, x: Vector) -> Any:
         if getattr(x, "shape", None) != self._shape and np.shape(x) != self._shape:
             return self._over_rows(np.asarray(x))
         with self._lock:
-            self._point[:] = x
-            if _evaluate_confined(self._run):
+            self._point[...] = x
+            if self._evaluate(self._run):
                 return self._values[0]
             self._calls.refused += 1
         self._end_trial()
