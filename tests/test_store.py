@@ -15,6 +15,7 @@ from deahc.cli import main
 from deahc.experiments.cell import run_trials
 from deahc.experiments.dispatcher import Dispatcher
 from deahc.experiments.identity import describe, key_of, rebuild
+from deahc.experiments.machine import describe_machine
 from deahc.experiments.own import Own
 from deahc.experiments.store import Store, file_name, read_cell, write_cell
 from deahc.experiments.verify import verify
@@ -195,6 +196,17 @@ def test_verify_fails_a_slow_cell_that_rests_on_other_libraries(is_resealed, tmp
         about["made_with"]["cpu"] = "another"
         files.write_archive(path, "deahc runs", 1, about, {"trials": records})
     assert len(verify([path], everything=False, workers=1).failures) == 1
+
+
+def test_ma_s2_keeps_its_results_for_as_long_as_it_keeps_its_revision():
+    """Its key cannot see an edit. If this fails after one, change `revision`, and refresh."""
+    cells = map(read_cell, ROOT.glob("data/runs/ros_N30_P50_*"))
+    ((about, records),) = [c for c in cells if c[0]["cell"]["algorithm"]["kind"].startswith("Meta")]
+    if any(about["made_with"][name] != describe_machine()[name] for name in ("system", "scipy")):
+        pytest.skip("MA-S2 rests on SciPy's arithmetic, and its runs were made with another")
+    cell = rebuild(about["cell"])
+    assert key_of(cell) == about["key"]
+    assert run_trials(cell, [0]).tobytes() == records[:1].tobytes()
 
 
 def test_verify_says_when_it_checked_nothing(tmp_path, capsys):
