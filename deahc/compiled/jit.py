@@ -4,6 +4,7 @@ Compiled code here allocates nothing, so it needs no reference counting; it rele
 and it never uses `fastmath`, so every operation rounds as IEEE 754 says.
 """
 
+import functools
 import warnings
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar, cast
@@ -52,7 +53,11 @@ def inline(function: Function) -> Function:
 def address_of(function: Any, *structs: Any) -> int:
     """What `call` needs to reach the compiled `function` of these two kinds of Struct: its
     address, negated to tell it from a C function's."""
-    signature = tuple(struct._numba_type_ for struct in structs)
+    return _address(function, tuple(struct._numba_type_ for struct in structs))
+
+
+@functools.lru_cache(maxsize=256)  # every search asks for several, and LLVM is slow to find them
+def _address(function: Any, signature: tuple[Any, ...]) -> int:
     if signature not in function.overloads:
         function.compile(signature)
     compiled = function.overloads[signature]
