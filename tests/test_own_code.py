@@ -1,6 +1,7 @@
 """A user's code as people write it: results are never stale, and nonsense never scores."""
 
 import contextlib
+import dataclasses
 import importlib
 import json
 import math
@@ -8,7 +9,7 @@ import random
 import sys
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from multiprocessing.pool import ThreadPool
 
 import numpy as np
@@ -19,7 +20,7 @@ from scipy.optimize import differential_evolution
 from support import edit, packages_or_skip, small_cell, stored, table
 
 import deahc
-from deahc.algorithms.engine.plain import PlainFunction
+from deahc.algorithms.engine.plain import PlainFunction, _raise_at_next_line
 from deahc.experiments import workers
 from deahc.experiments.cell import run_trials
 from deahc.experiments.store import read_cell
@@ -251,7 +252,7 @@ def with_bare_threads(fun, points):
     return [values.get(k, points[k].sum()) for k in range(4)]
 
 
-@pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
 @pytest.mark.parametrize("way", ["rows", "executor", "pool", "bare threads"])
 def test_batches_and_threads_get_the_right_values_and_counts(way):
     wrong = []
@@ -266,6 +267,46 @@ def test_batches_and_threads_get_the_right_values_and_counts(way):
 
         (trial,) = run_trials(plain(search, deahc.Problem("sum", slow_sum, [(0, 1)] * 3)), [0])
     assert (trial["evaluations"], len(wrong) >= 12, any(wrong)) == (50, True, False)
+
+
+def with_unread_futures(fun, points):
+    with ThreadPoolExecutor(2) as executor:
+        wait([executor.submit(fun, point) for point in points])
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+@pytest.mark.parametrize("spread", [with_bare_threads, with_unread_futures])
+def test_a_search_that_never_hears_from_its_threads_is_ended_in_its_own_code(spread, monkeypatch):
+    monkeypatch.setattr("deahc.algorithms.engine.plain._IGNORED_REFUSALS", 3)
+    files = set()
+
+    def spy(frame, event, argument):
+        files.add(frame.f_code.co_filename)
+        return _raise_at_next_line(frame, event, argument)
+
+    def search(fun, bounds, max_evals, rng):
+        for _ in range(100):
+            spread(fun, np.zeros((4, 10)))
+        raise AssertionError("it was never ended")
+
+    monkeypatch.setattr("deahc.algorithms.engine.plain._raise_at_next_line", spy)
+    run_trials(dataclasses.replace(plain(search), budget=2), range(50))
+    assert files == {__file__}  # in `threading`, an exception could leave a lock held
+
+
+def test_a_thread_that_outlives_its_trial_does_not_end_the_next():
+    kept = []
+
+    def search(fun, bounds, max_evals, rng):
+        with_unread_futures(kept[0], np.zeros((1100, 10)))
+        fun(np.zeros((60, 10)))
+
+    def first(fun, bounds, max_evals, rng):
+        kept.append(fun)
+        fun(np.zeros(10))
+
+    run_trials(plain(first), [0])
+    assert run_trials(plain(search), [0])["evaluations"] == 50
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,9 @@ import dataclasses
 import math
 import sys
 import threading
+import traceback
 from collections.abc import Callable
+from types import FrameType
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
@@ -29,8 +31,8 @@ class _TrialOver(BaseException):
     """Not an Exception, so that a search which guards its calls of `fun` does not catch it."""
 
 
-class _TrialOverInThread(_TrialOver, SystemExit, Exception):
-    """A pool of threads passes on only an Exception, and only SystemExit ends a thread quietly."""
+class _TrialOverInThread(_TrialOver, Exception):
+    """A pool of threads passes on only an Exception."""
 
 
 @jit
@@ -55,6 +57,24 @@ def _raise_at_next_line(frame: Any, event: str, _: Any) -> Any:
     if event == "line":
         raise _TrialOver
     return frame.f_trace
+
+
+def _end_search(_: object = None) -> int:
+    """If this thread is in a search whose run has stopped, make it raise at its next line. Python's
+    own libraries are passed over, because an exception there could leave a lock held."""
+    frames: list[FrameType] = []
+    for frame, _ in traceback.walk_stack(sys._getframe()):
+        module = frame.f_globals.get("__name__", "")
+        if frame.f_code is PlainFunction.advance.__code__ and frame.f_locals["run"].stop:
+            for searching in frames:
+                searching.f_trace = _raise_at_next_line
+                sys.settrace(lambda *_: None)
+        elif module != __name__ and module.partition(".")[0] not in sys.stdlib_module_names:
+            frames.append(frame)
+    return 0
+
+
+_END_SEARCH = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p)(_end_search)
 
 
 class _Fun:
@@ -90,18 +110,15 @@ class _Fun:
         return np.array([self(point) for point in points])
 
     def _end_trial(self) -> NoReturn:
-        if threading.get_ident() != self._search_thread:
-            if self._calls.refused == _IGNORED_REFUSALS:
-                thread = ctypes.c_ulong(self._search_thread)
-                ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(_TrialOver))
-            raise _TrialOverInThread
-        if self._calls.refused > 1:  # a bare `except` caught it, so raise it in that handler too
-            frame: Any = sys._getframe(2)
-            while frame and frame.f_code is not PlainFunction.advance.__code__:
-                frame.f_trace = _raise_at_next_line
-                frame = frame.f_back
-            sys.settrace(lambda *_: None)
-        raise _TrialOver
+        if threading.get_ident() == self._search_thread:
+            if self._calls.refused > 1:  # a bare `except` caught it, so raise in that handler too
+                _end_search()
+            raise _TrialOver
+        if self._calls.refused >= _IGNORED_REFUSALS:
+            ctypes.pythonapi.Py_AddPendingCall(_END_SEARCH, None)  # the main thread makes the call
+        # A thread with no pool around it would print a traceback as it ends.
+        vars(threading.current_thread())["_invoke_excepthook"] = lambda _: None
+        raise _TrialOverInThread
 
     def __deepcopy__(self, _: Any) -> "_Fun":
         return self  # some packages copy their objective
