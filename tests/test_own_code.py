@@ -194,6 +194,7 @@ def lost(fun, bounds, max_evals, rng):
         assert math.isnan(fun(np.full(len(bounds), np.nan)))
 
 
+@pytest.mark.filterwarnings("error:constrained_layout not applied")
 @pytest.mark.parametrize("section", score.SECTIONS)
 def test_nonsense_is_named_in_each_section_and_the_rest_is_written(section, home, tmp_path):
     box = [(-1, 1)] * 2

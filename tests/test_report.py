@@ -93,6 +93,16 @@ def test_a_figure_plots_the_mean_in_the_papers_order():
     assert y[-1] == pytest.approx(runs[0].trials["error"].mean(), rel=1e-6)
 
 
+@pytest.mark.parametrize(("height", "scale"), [(1e-3, "linear"), (1e6, "symlog")])
+def test_values_are_drawn_on_an_axis_that_has_ticks(height, scale):
+    cell = small_cell(deahc.Problem("bowl", lambda x: height * (x @ x) - 5, [(-1, 1)] * 2))
+    runs = CellResults([CellResult("DE", cell, run_trials(cell, range(3)))])
+    (axis,) = plots.convergence(runs, []).axes
+    low, high = axis.get_ylim()
+    assert axis.get_yscale() == scale
+    assert sum(low <= tick <= high for tick in axis.get_yticks()) >= 2
+
+
 def test_a_figures_digest_follows_its_numbers_and_words_and_not_its_fonts():
     def digest(y=2.0, label="a", size=10):
         with figures.panels_of(1) as (figure, (axis,)):

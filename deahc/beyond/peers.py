@@ -12,9 +12,9 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy.optimize
 
-from deahc.algorithms.engine.run import Algorithm, Run, evaluate, reserve
+from deahc.algorithms.engine.run import Algorithm, Run, evaluate, reserve, start_box
 from deahc.compiled.arrays import Matrix, Vector
-from deahc.compiled.stream import fill_uniform
+from deahc.compiled.stream import uniforms
 from deahc.compiled.structs import Struct
 
 _ROWS = 256
@@ -45,23 +45,16 @@ class Peer(Algorithm):
     portable: ClassVar[bool] = False
     revision: ClassVar[str] = "2d2c32617da0e162"
 
-    def default_population(self, dimension: int, budget: int) -> int:
-        return 1  # it keeps its own
-
-    def smallest_population(self) -> int:
-        return 1
-
     def start(self, run: Run) -> Stateless:
         reserve(run, _ROWS)
         return Stateless()
 
     def advance(self, run: Run, state: Stateless) -> None:
-        low, high = run.start_lower[: run.dimension], run.start_upper[: run.dimension]
+        low, high = start_box(run).T
         with contextlib.suppress(_RunOverError), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             for state.restarts in itertools.count():
-                draws = np.empty(run.dimension + 1)
-                fill_uniform(run.stream, draws)
+                draws = uniforms(run.stream, run.dimension + 1)
                 somewhere = low + (0.1 + 0.8 * draws[1:]) * (high - low)
                 self.search(run, somewhere, 1 + int(draws[0] * 2**30), state.restarts)
 
@@ -104,9 +97,8 @@ class SciPyDefault(Peer):
     offset: float = 0.0
 
     def search(self, run: Run, somewhere: Vector, seed: int, restarts: int) -> None:
-        box = np.column_stack([run.start_lower, run.start_upper])[: run.dimension]
         scipy.optimize.differential_evolution(
-            lambda x: _values(run, x[None])[0] + self.offset, box, rng=seed
+            lambda x: _values(run, x[None])[0] + self.offset, start_box(run), rng=seed
         )
 
 
@@ -131,8 +123,7 @@ class Pygmo1220(Peer):
     def search(self, run: Run, somewhere: Vector, seed: int, restarts: int) -> None:
         import pygmo
 
-        box = np.column_stack([run.start_lower, run.start_upper])[: run.dimension]
-        problem = pygmo.problem(PygmoFunction(lambda x: _values(run, x[None])[0], box))
+        problem = pygmo.problem(PygmoFunction(lambda x: _values(run, x[None])[0], start_box(run)))
         population = pygmo.population(problem, max(5 * run.dimension, 8), seed=seed)
         algorithm = pygmo.de1220(gen=run.budget, ftol=1e-12, xtol=1e-12, seed=seed)
         pygmo.algorithm(algorithm).evolve(population)

@@ -6,6 +6,7 @@ Words are made a pool at a time, with vector instructions, and handed out in ord
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from deahc.compiled.arrays import IntegerMatrix, Integers, Vector
 from deahc.compiled.elementary import cos_2pi, log
@@ -95,6 +96,13 @@ def below(stream: Stream, limit: int) -> int:
 def fill_uniform(stream: Stream, into: Vector) -> None:
     for t in range(len(into)):
         into[t] = uniform(stream)
+
+
+def uniforms(stream: Stream, *shape: int) -> NDArray[np.float64]:
+    """A new array of uniform numbers, for Python."""
+    numbers = np.empty(shape)
+    fill_uniform(stream, numbers.ravel())
+    return numbers
 
 
 @jit

@@ -17,7 +17,7 @@ import numpy as np
 from deahc.algorithms.engine.plain import PlainFunction
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.saving import from_settings, settings_of
-from deahc.compiled.stream import fill_uniform, new_stream
+from deahc.compiled.stream import new_stream, uniforms
 from deahc.experiments.cell import Cell
 from deahc.problems import catalogue
 from deahc.problems.kernel import CompiledFunction
@@ -36,8 +36,7 @@ def _digest(*parts: Any) -> str:
 @functools.lru_cache(maxsize=512)
 def problem_fingerprint(problem: Problem) -> str:
     low, high = problem.bounds.T
-    shares = np.empty((4, problem.dimension))
-    fill_uniform(new_stream([0]), shares.ravel())
+    shares = uniforms(new_stream([0]), 4, problem.dimension)
     points = low + shares * (high - low)
     if isinstance(problem.function, CompiledFunction):
         centre = (low + high) / 2 if problem.optimum is None else problem.optimum

@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 
 from deahc.compiled.arrays import Vector
-from deahc.compiled.stream import fill_uniform, new_stream
+from deahc.compiled.stream import new_stream, uniforms
 from deahc.problems import catalogue
 from deahc.report.agreement import SOLVED
 from deahc.report.comparisons import pairs
@@ -100,9 +100,8 @@ Source = CellResult | Reported
 def _uniform(source: Source, width: int = 1) -> Any:
     """A row for each resample. They are the same on every machine, and differ between cells."""
     name = f"{source.problem} {source.algorithm} {source.dimension} {source.population}"
-    numbers = np.empty((RESAMPLES, width))
-    fill_uniform(new_stream([zlib.crc32((name + source.sweep).encode())]), numbers.ravel())
-    return numbers
+    seed = zlib.crc32((name + source.sweep).encode())
+    return uniforms(new_stream([seed]), RESAMPLES, width)
 
 
 def _resampled_mean(result: CellResult, numbers: Vector) -> Vector:

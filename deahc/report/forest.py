@@ -103,6 +103,7 @@ def of_claims(claims: pd.DataFrame) -> Figure:
         figure.set_size_inches(11, 0.27 * len(rows) + 1.8)
         draw(axis, pd.concat([claims, theirs], ignore_index=True), rows)
         _shade(axis, firsts.floor, firsts.ceiling)
+        axis.set_ylim(top=-1.5)  # row -1 holds the headings
         for column, (reading, some) in enumerate(claims.groupby("reading", sort=False)):
             _beside(axis, column, -1, str(reading).capitalize(), fontweight="bold")
             for row, outcome in zip(some.row, some.outcome, strict=True):

@@ -30,6 +30,14 @@ def _title(axis: Any, words: str) -> None:
     axis.set_title(words, loc="left", fontsize=10, parse_math=False)
 
 
+def _scale(axis: Any, has_errors: bool) -> str:
+    """For what has been drawn. Values get a symmetric logarithm only if they span two decades,
+    since it has no ticks between its decades."""
+    if has_errors:
+        return "log"
+    return "symlog" if np.ptp(np.arcsinh(axis.get_ylim())) > np.log(100) else "linear"
+
+
 def _draw_curves(axis: Any, results: CellResults, algorithms: list[str]) -> None:
     from matplotlib.ticker import EngFormatter
 
@@ -49,7 +57,7 @@ def _draw_curves(axis: Any, results: CellResults, algorithms: list[str]) -> None
         axis.plot(marks, np.maximum(mean, floor), label=result.algorithm, **look)
         if has_errors and mean[-1] > 10 * max(median[-1], SOLVED):
             axis.plot(marks, median, linewidth=0.7, **look)
-    axis.set(yscale="log" if has_errors else "symlog", ylabel="Error" if has_errors else "Value")
+    axis.set(yscale=_scale(axis, has_errors), ylabel="Error" if has_errors else "Value")
     axis.set(xlabel="Evaluations", xlim=(0, results[0].cell.budget))
     axis.locator_params(axis="x", nbins=6)
     axis.xaxis.set_major_formatter(EngFormatter(sep=""))
@@ -101,7 +109,7 @@ def _draw_sweep(axis: Any, results: CellResults, algorithms: list[str]) -> None:
         label = ", ".join([name, *details])
         axis.plot(x, y, marker=next(markers[name]), label=label, **style(name, algorithms))
     axis.set(xlabel=along, ylabel="Mean error" if has_errors else "Mean value")
-    axis.set(yscale="log" if has_errors else "symlog", xticks=x)
+    axis.set(yscale=_scale(axis, has_errors), xticks=x)
 
 
 def sweep(runs: CellResults, title: str) -> Figure:

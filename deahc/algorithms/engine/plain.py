@@ -14,10 +14,17 @@ from typing import Any, ClassVar, NoReturn
 import numpy as np
 
 from deahc.algorithms.engine.boundary import confine
-from deahc.algorithms.engine.run import CONVERGED, OUT_OF_BUDGET, Algorithm, Run, evaluate
+from deahc.algorithms.engine.run import (
+    CONVERGED,
+    OUT_OF_BUDGET,
+    Algorithm,
+    Run,
+    evaluate,
+    start_box,
+)
 from deahc.compiled.arrays import Vector
 from deahc.compiled.jit import jit
-from deahc.compiled.stream import fill_uniform
+from deahc.compiled.stream import uniforms
 from deahc.compiled.structs import Struct
 
 _IGNORED_REFUSALS = 1000  # after so many in its threads, a search is not going to notice them
@@ -139,25 +146,17 @@ class PlainFunction(Algorithm):
     name: str = dataclasses.field(default="", metadata={"stored": False})
     source: str
 
-    def default_population(self, dimension: int, budget: int) -> int:
-        return 1  # it keeps its own
-
-    def smallest_population(self) -> int:
-        return 1
-
     def start(self, run: Run) -> Calls:
         run.best_point[:] = (run.start_lower + run.start_upper) / 2
         return Calls()
 
     def advance(self, run: Run, state: Calls) -> None:
-        draws = np.empty(2)
-        fill_uniform(run.stream, draws)
+        draws = uniforms(run.stream, 2)
         rng = np.random.default_rng(draws.view(np.uint64))
-        bounds = np.column_stack([run.start_lower, run.start_upper])[: run.dimension]
         tracer = sys.gettrace()
         try:
             with contextlib.suppress(_TrialOver):
-                self.search(_Fun(run, state), bounds, run.budget, rng)
+                self.search(_Fun(run, state), start_box(run), run.budget, rng)
         finally:
             sys.settrace(tracer)
         if not run.evaluations and not run.stop:

@@ -73,10 +73,10 @@ class Algorithm:
         return "reflect"
 
     def default_population(self, dimension: int, budget: int) -> int:
-        raise NotImplementedError
+        return 1  # for an algorithm that keeps its members to itself
 
     def smallest_population(self) -> int:
-        raise NotImplementedError
+        return 1
 
     def population_from(self, given: int, default: int) -> int:
         """The population's size, when the user supplies this many members and names no size."""
@@ -89,6 +89,11 @@ class Algorithm:
     def advance(self, run: Run, state: Any) -> None:
         """Take steps until the run stops or `run.pause_at` evaluations have been made."""
         raise NotImplementedError
+
+
+def start_box(run: Run) -> Matrix:
+    """The box that seeds the population, as a (low, high) row for each variable."""
+    return np.column_stack([run.start_lower, run.start_upper])[: run.dimension]
 
 
 def reserve(run: Run, rows: int) -> None:

@@ -22,7 +22,7 @@ from deahc.algorithms.engine.run import (
 )
 from deahc.algorithms.rivals import quasi_newton
 from deahc.compiled.arrays import Integers, Vector
-from deahc.compiled.stream import fill_uniform
+from deahc.compiled.stream import uniforms
 from deahc.compiled.structs import Struct
 
 _BITS = 10
@@ -72,14 +72,8 @@ class _Neighbourhood:
         return self(x)
 
 
-def _uniform(run: Run, count: int) -> Vector:
-    numbers = np.empty(count)
-    fill_uniform(run.stream, numbers)
-    return numbers
-
-
 def _shuffled(run: Run, count: int) -> Integers:
-    return np.argsort(_uniform(run, count), kind="stable")
+    return np.argsort(uniforms(run.stream, count), kind="stable")
 
 
 def _encode(x: Vector, low: Vector, width: Vector) -> Integers:
@@ -157,7 +151,7 @@ def _learn(run: Run, state: MetaLamarckian, member: int) -> None:
     choice = state.searches
     if choice >= len(_SEARCHES):
         wheel = np.cumsum(state.rewards if state.rewards.any() else np.ones(len(_SEARCHES)))
-        choice = int(np.searchsorted(wheel, _uniform(run, 1)[0] * wheel[-1]))
+        choice = int(np.searchsorted(wheel, uniforms(run.stream, 1)[0] * wheel[-1]))
     state.searches += 1
     f = _Neighbourhood(run, state, member)
     began = run.evaluations
@@ -179,15 +173,15 @@ def _breed(run: Run) -> None:
     n = run.dimension
     low, high = run.start_lower[:n], run.start_upper[:n]
     ranked = np.argsort(run.values[:size], kind="stable")
-    parents = ranked[(size * (1 - np.sqrt(1 - _uniform(run, size)))).astype(int)]
+    parents = ranked[(size * (1 - np.sqrt(1 - uniforms(run.stream, size)))).astype(int)]
     codes = _encode(run.members[parents, :n], low, high - low)
     genes = (codes[..., None] >> np.arange(_BITS) & 1).reshape(size, -1)
     for i in range(0, size - 1, 2):
-        chance, *cuts = _uniform(run, 3)
+        chance, *cuts = uniforms(run.stream, 3)
         first, last = sorted(int(cut * n * _BITS) for cut in cuts)
         if chance < 0.6:
             genes[[i, i + 1], first:last] = genes[[i + 1, i], first:last]
-    genes ^= _uniform(run, genes.size).reshape(genes.shape) < 0.001
+    genes ^= uniforms(run.stream, genes.size).reshape(genes.shape) < 0.001
     codes = (genes.reshape(size, n, _BITS) << np.arange(_BITS)).sum(axis=2)
     run.batch.points[:size, :n] = np.minimum(low + (high - low) * codes / (2**_BITS - 1), high)
     evaluate(run, size)
