@@ -1,10 +1,13 @@
 """A user's code as people write it: results are never stale, and nonsense never scores."""
 
+import asyncio
 import contextlib
 import dataclasses
+import functools
 import importlib
 import json
 import math
+import os
 import random
 import sys
 import threading
@@ -151,18 +154,76 @@ def test_things_from_a_cell_are_told_apart_and_their_edits_count(home, tmp_path)
     assert rerun(tmp_path, algorithms=things)[0]["mean"].tolist() == [90, 360]
 
 
+def test_a_thing_runs_as_the_kernel_holds_it_until_its_file_is_edited(home, tmp_path, monkeypatch):
+    text = "LEVEL = 1\ndef search(fun, bounds, *_):\n    fun(bounds[:, 0] * 0 + LEVEL)\n"
+    (home / "held.py").write_text(text)
+    monkeypatch.syspath_prepend(home)
+    held = importlib.import_module("held")
+    held.LEVEL = 2
+    assert rerun(tmp_path, algorithms=[held.search])[0]["mean"][0] == 40
+    edit(home / "held.py", "= 1", "= 3")
+    assert rerun(tmp_path, algorithms=[held.search])[0]["mean"][0] == 90
+
+
+def test_a_change_that_one_cell_shows_recomputes_the_others(home, tmp_path):
+    def search(fun, bounds, max_evals, rng):
+        is_sphere = bounds[0, 1] == 100
+        fun(np.full(len(bounds), float((home / "level").read_text()) if is_sphere else 1.0))
+
+    for level, computed in [("1", 12), ("1", 0), ("2", 6)]:
+        (home / "level").write_text(level)
+        assert rerun(tmp_path, "sph ras", [search, "DE"])[1]["computed"] == computed
+
+
+@dataclasses.dataclass
+class Stand:
+    level: float
+
+    def __call__(self, fun, bounds, max_evals, rng):
+        fun(np.full(len(bounds), self.level))
+
+
+def test_an_unhashable_search_and_a_cached_helper_from_a_cell_run(home, tmp_path, monkeypatch):
+    cell = {"__name__": "__main__", "cache": functools.cache}
+    exec("@cache\ndef level(): return 2\ndef search(f, b, *_): f(b[:, 0] * 0 + level())", cell)
+    monkeypatch.setattr(sys.modules["__main__"], "level", cell["level"], raising=False)
+    frame, _ = rerun(tmp_path, algorithms=[Stand(1), cell["search"]])
+    assert frame["mean"].tolist() == [10, 40]
+
+
+def test_a_search_that_kills_its_worker_is_named(tmp_path, monkeypatch):
+    def fatal(fun, bounds, max_evals, rng):
+        os._exit(3)
+
+    monkeypatch.setattr(workers, "process_pool", process_pool)
+    with pytest.raises(RuntimeError, match="in hand: __main__:fatal on sph"):
+        rerun(tmp_path, algorithms=[fatal])
+
+
 def once(fun, bounds, max_evals, rng):
     fun(np.zeros(len(bounds)))
 
 
 @pytest.mark.parametrize(
-    "draw", [np.random.default_rng(7).normal, random.Random(7).random, np.random.normal]
+    "draw",
+    [
+        np.random.default_rng(7).normal,
+        functools.partial(lambda parent: parent.spawn(1)[0].normal(), np.random.default_rng(7)),
+        random.Random(7).random,
+        np.random.normal,
+    ],
 )
 def test_each_trial_gets_its_own_noise_and_repeats(draw, home, tmp_path):
     noise = deahc.Problem("noise", lambda x: draw(), [(0, 1)])
     frame, _ = rerun(tmp_path / "a", [noise], [once])
     assert frame.sd[0] > 0.01
     assert frame.equals(rerun(tmp_path / "b", [noise], [once])[0])
+
+
+def test_noise_that_cannot_be_seeded_is_named(home, tmp_path):
+    noise = deahc.Problem("noise", lambda x: np.random.default_rng(7).normal(), [(0, 1)])
+    (fault,) = rerun(tmp_path, [noise, "sph"], [once, "DE"])[1]["faults"]
+    assert fault.startswith("once on noise, DE on noise, once on sph: Every trial is the same")
 
 
 def test_a_problem_that_cannot_be_pickled_runs(home, tmp_path):
@@ -202,6 +263,8 @@ def test_nonsense_is_named_in_each_section_and_the_rest_is_written(section, home
         "F5",
         deahc.Problem("sunk", lambda x: x @ x - 5, box, optimal_value=0),
         deahc.Problem("void", lambda x: np.nan, box, optimal_value=0),
+        deahc.Problem("wall", lambda x: 1e100, box, optimal_value=0),
+        deahc.Problem("pit", lambda x: -np.inf, box),
         deahc.Problem("broken", lambda x: x[7], box, optimal_value=0),
     ]
     sizes = {"populations": "50", "dimensions": "10", "n_p": "5"}
@@ -209,7 +272,15 @@ def test_nonsense_is_named_in_each_section_and_the_rest_is_written(section, home
     typed |= {"functions": functions, "algorithms": ["DE", lost], "out": tmp_path}
     run_cells(notebooks()[section], **SMALL | typed)
     faults = "\n".join(provenance.read(tmp_path)[section]["faults"])
-    for words in ("on sunk", "must be wrong", "DE on void", "lost on F5", "NaN", "IndexError"):
+    for words in (
+        "on sunk",
+        "must be wrong",
+        "DE on void",
+        "DE on pit",
+        "lost on F5",
+        "NaN",
+        "IndexError",
+    ):
         assert words in faults
     assert "must be wrong" in write_report(tmp_path).read_text("utf-8")
     rows = score.read_tables(tmp_path, [section])[0].frame.set_index(["problem", "algorithm"])
@@ -222,6 +293,14 @@ def test_nonsense_is_named_in_each_section_and_the_rest_is_written(section, home
     size = rows.population["F5", "DE"]
     errors = trials.query(f"problem == 'F5' and algorithm == 'DE' and population == {size}").error
     assert errors[:3].mean() == pytest.approx(rows["mean"]["F5", "DE"])
+
+
+def test_trials_that_population_sizes_share_are_listed_for_each_and_tested_once(home, tmp_path):
+    typed = {"functions": "sph ros", "algorithms": [Stand(2), Stand(3)], "out": tmp_path}
+    run_cells(notebooks()["V-D"], **SMALL | typed, populations="50 100 200")
+    trials = pd.read_csv(tmp_path / "data/trials/V-D.csv")
+    assert {50, 100, 200} <= set(trials.population)
+    assert set(pd.read_csv(tmp_path / "data/tables/ranks_V-D.csv").friedman_p) == {0.5}
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -268,6 +347,19 @@ def test_batches_and_threads_get_the_right_values_and_counts(way):
 
         (trial,) = run_trials(plain(search, deahc.Problem("sum", slow_sum, [(0, 1)] * 3)), [0])
     assert (trial["evaluations"], len(wrong) >= 12, any(wrong)) == (50, True, False)
+
+
+def test_a_search_that_gathers_its_errors_with_asyncio_is_ended():
+    async def breed(fun):
+        async def value():
+            return fun(np.zeros(10))
+
+        for _ in range(100):
+            await asyncio.gather(value(), value(), return_exceptions=True)
+        raise AssertionError("it was never ended")
+
+    (trial,) = run_trials(plain(lambda fun, *_: asyncio.run(breed(fun))), [0])
+    assert trial["evaluations"] == 50
 
 
 def with_unread_futures(fun, points):

@@ -49,9 +49,14 @@ class Cell:
         return self.algorithm.portable and isinstance(self.problem.function, CompiledFunction)
 
     @property
+    def own_code(self) -> set[str]:
+        """The digests of the user's code that a trial runs, which may depend on anything."""
+        parts = (self.algorithm, self.problem)
+        return {part.source for part in parts if isinstance(part, PlainFunction | Sourced)}
+
+    @property
     def is_own(self) -> bool:
-        """Whether a trial runs a user's code, which may depend on anything."""
-        return isinstance(self.algorithm, PlainFunction) or isinstance(self.problem, Sourced)
+        return bool(self.own_code)
 
     @property
     def cost(self) -> float:

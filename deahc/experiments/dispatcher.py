@@ -28,6 +28,11 @@ class _Work:
     is_check: bool = False  # its trial is stored already, and is only to be compared
 
     @property
+    def name(self) -> str:
+        algorithm = getattr(self.cell.algorithm, "name", "a built-in algorithm")
+        return f"{algorithm} on {self.cell.problem.name}"
+
+    @property
     def is_whole(self) -> bool:
         return bool(np.isin(self.missing, self.trials["trial"]).all())
 
@@ -44,6 +49,7 @@ class Dispatcher:
         self.unchecked: set[str] = set()
         self.failed: dict[str, str] = {}
         self._served: dict[str, int] = {}
+        self._edited: set[str] = set()  # the code that is known to have changed
 
     @property
     def reused(self) -> int:
@@ -66,16 +72,26 @@ class Dispatcher:
 
     def _check(self, works: list[_Work], label: str) -> None:
         """No digest of source can see all that a user's code depends on. So run a stored trial
-        again, and once more if it differs, to tell changed code from code that never repeats."""
+        again, and once more if it differs, to tell changed code from code that never repeats.
+        Code that is seen to have changed in one cell has changed in all."""
         first = self._again([work for work in works if len(work.trials)], label)
         differing = [work for work in first if first[work] != work.trials[:1].tobytes()]
         for work, second in self._again(differing, label).items():
-            if second == first[work]:
-                self.changed.add(key_of(work.cell))
-                self.store.set_aside(work.cell)
-                work.trials = work.trials[:0]
-            else:
+            if second != first[work]:
                 self.unchecked.add(key_of(work.cell))
+                continue
+            self._discard(work)
+            if len(work.cell.own_code) == 1:  # of two, either may be the cause
+                self._edited |= work.cell.own_code
+        for work in first.keys() - differing:
+            is_from_this_run = key_of(work.cell) in self._served
+            if work.cell.own_code & self._edited and not is_from_this_run:
+                self._discard(work)
+
+    def _discard(self, work: _Work) -> None:
+        self.changed.add(key_of(work.cell))
+        self.store.set_aside(work.cell)
+        work.trials = work.trials[:0]
 
     def _again(self, works: list[_Work], label: str) -> dict[_Work, bytes]:
         """Each one's first stored trial as it comes out now, unless it fails."""
@@ -124,8 +140,8 @@ class Dispatcher:
                 if not flying:
                     return
                 for future in wait(flying, timeout=0.5, return_when=FIRST_COMPLETED).done:
+                    count = self._receive(flying[future], future)
                     work = flying.pop(future)
-                    count = self._receive(work, future)
                     advance(work.cell.cost * count)
                     if count and not work.is_check:
                         self.computed += count
@@ -134,6 +150,12 @@ class Dispatcher:
                     if work.is_whole or time.monotonic() > deadline:
                         self.store.save(work.cell, work.trials)
                         del unsaved[work]
+        except BrokenExecutor as error:
+            cells = ", ".join(dict.fromkeys(work.name for work in flying.values()))
+            raise RuntimeError(
+                f"a worker died with trials in hand: {cells}. The code of one crashed or ran out "
+                "of memory; call it in a plain script to see which"
+            ) from error
         finally:
             for work in unsaved:
                 self.store.save(work.cell, work.trials)
@@ -147,10 +169,5 @@ class Dispatcher:
                 raise
             self.failed.setdefault(key_of(work.cell), str(error))
             return 0
-        except BrokenExecutor as error:
-            raise RuntimeError(
-                f"a worker died with trials on {work.cell.problem.name} in hand. Its code crashed "
-                "or ran out of memory; call it in a plain script to see which"
-            ) from error
         work.trials = merge(work.trials, trials)
         return len(trials)

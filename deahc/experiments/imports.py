@@ -11,6 +11,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NoReturn
 
+import cloudpickle
+
+from deahc import notices
 from deahc.compiled.cache import PACKAGE
 
 
@@ -31,6 +34,26 @@ def users_modules() -> dict[str, ModuleType]:
         if isinstance(module, ModuleType) and not name.startswith("__")  # such as __main__
         if _is_the_users(vars(module).get("__file__"))
     }
+
+
+def _has_been_edited(module: ModuleType) -> bool:
+    """Since it was first asked about. The text is kept in its spec, which a reload replaces."""
+    if module.__spec__ is None or not (path := Path(str(module.__file__))).exists():
+        return False
+    text = path.read_bytes()
+    return bool(vars(module.__spec__).setdefault("deahc_text", text) != text)
+
+
+def send_as_held() -> None:
+    """Have workers get the user's modules as this process holds them, with whatever was set in
+    them, and so need no copy of the files. One that has been edited since is read from its file."""
+    for name, module in users_modules().items():
+        cloudpickle.register_pickle_by_value(module)
+        if _has_been_edited(module):
+            cloudpickle.unregister_pickle_by_value(module)
+            notices.send(
+                f"deahc: {name} has been edited since its import, so trials read its file."
+            )
 
 
 class _FromSource(SourceFileLoader):

@@ -11,12 +11,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
 from deahc.algorithms.engine.plain import PlainFunction
 from deahc.algorithms.engine.run import Algorithm
 from deahc.experiments.failures import explain
-from deahc.experiments.imports import afresh, users_modules
+from deahc.experiments.imports import afresh, send_as_held, users_modules
 from deahc.problems.problem import Problem, Sourced
 
 
@@ -25,10 +23,9 @@ def _import(module_name: str, name: str) -> tuple[Any, bytes]:
     with afresh():
         module = importlib.import_module(module_name)
         modules = users_modules()
+        send_as_held()
     if module_name not in modules and Path(f"{module_name}.py").exists():
         raise ImportError(f"Python already has a module {module_name}; rename {module_name}.py")
-    for each in modules.values():  # workers get the code itself, and need no copy of the files
-        cloudpickle.register_pickle_by_value(each)
     modules[module_name] = module
     files = [getattr(modules[key], "__file__", None) for key in sorted(modules)]
     return getattr(module, name), b"".join(Path(file).read_bytes() for file in files if file)
@@ -55,6 +52,7 @@ class Own:
 
     @classmethod
     def of(cls, name: str, thing: Any) -> "Own":
+        send_as_held()
         return cls(f"__main__:{name}", thing, _text_of(thing))
 
     @classmethod

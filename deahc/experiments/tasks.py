@@ -34,6 +34,15 @@ class _Packer(cloudpickle.Pickler):
         return super().reducer_override(thing)
 
 
+class _Unpacker(pickle.Unpickler):
+    """Fails where a worker would."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        if module == "__main__":
+            raise pickle.UnpicklingError(f"{name} exists only in this process")
+        return super().find_class(module, name)
+
+
 def _pack(cell: Cell) -> bytes:
     buffer = io.BytesIO()
     packer = _Packer(buffer)
@@ -49,7 +58,7 @@ def _seeded(generators: Sequence[Any], seed: list[int]) -> Iterator[None]:
     for place, generator in enumerate([np.random, random, *generators]):
         words = np.random.SeedSequence(seed, spawn_key=[place]).generate_state(4)
         if isinstance(generator, np.random.BitGenerator):
-            generator.state = type(generator)(words).state
+            type(generator).__init__(generator, words)  # which seeds what it spawns too
         else:
             generator.seed(words if generator is np.random else words.tobytes())
     try:
@@ -74,7 +83,7 @@ def task_for(cell: Cell) -> Task | None:
         return functools.partial(run_trials, cell)
     try:
         packed = _pack(cell)
-        pickle.loads(packed)
+        _Unpacker(io.BytesIO(packed)).load()
     except Exception:  # each kind of object refuses in its own way
         return None
     return functools.partial(run_own, packed)

@@ -31,6 +31,15 @@ _UNCHECKED = (
     "each time. Take its random numbers from `rng` or `numpy.random`. To recompute the trials, "
     "delete their files in data/runs or choose another output folder."
 )
+_ALL_ALIKE = (
+    "Every trial is the same. If the code is meant to be random, take its random numbers from "
+    "`rng` or `numpy.random`, and do not seed them."
+)
+
+
+def _are_all_alike(result: CellResult) -> bool:
+    outcomes = {(trial["error"], trial["curve"].tobytes()) for trial in result.trials}
+    return result.cell.is_own and result.count > 1 and len(outcomes) == 1
 
 
 def _is_below_optimum(result: CellResult) -> bool:
@@ -57,9 +66,13 @@ def _screened(results: list[CellResult]) -> list[CellResult]:
         result = _as_values(found) if (found.problem, found.dimension) in misstated else found
         if not result.has_errors:
             result.trials["reached_at"] = 0
-        if lost := np.count_nonzero(result.trials["error"] == np.inf):
-            fault = f"{lost} of {result.count} trials saw only NaN or infinite points or values."
+        is_lost = np.isinf(result.trials["error"])
+        if is_lost.any():
+            result.trials["error"][is_lost] = np.inf
+            fault = f"{is_lost.sum()} of {result.count} trials ended at NaN or an infinite value."
             result = dataclasses.replace(result, fault=fault)
+        elif _are_all_alike(result) and not result.fault:
+            result = dataclasses.replace(result, fault=_ALL_ALIKE)
         screened.append(result)
     return screened
 
@@ -100,7 +113,7 @@ class Experiment:
                 done.append(dataclasses.replace(result, other=other))
         results = _screened(done)
         for result, unscreened in zip(results, done, strict=True):
-            self.results[result.algorithm, result.sweep, key_of(unscreened.cell)] = result
+            self.results[result.algorithm, result.case, key_of(unscreened.cell)] = result
             self._note_fault(result, result.fault)
         if self.dispatcher.failed and not self.results:
             raise RuntimeError(self.faults[0])

@@ -55,7 +55,8 @@ def _list_of(convert: Converter) -> Converter:
             items = re.findall(r"""[^\s,;\[\]()'"]+""", value)
         if not items:
             raise ValueError(f"{name} is empty")
-        return list(dict.fromkeys(convert(name, item) for item in items))
+        found = [convert(name, item) for item in items]
+        return [item for place, item in enumerate(found) if item not in found[:place]]
 
     return convert_all
 

@@ -23,7 +23,10 @@ _FLOOR = 1e-45  # the store keeps curves in single precision
 
 
 def _drawable(runs: Iterable[CellResult]) -> CellResults:
-    return CellResults(result for result in runs if np.isfinite(result.trials["error"]).all())
+    """A curve is in single precision, so it is also infinite where the values are huge."""
+    return CellResults(
+        result for result in runs if np.isfinite(result.trials["curve"][:, -1]).all()
+    )
 
 
 def _title(axis: Any, words: str) -> None:

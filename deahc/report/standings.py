@@ -56,8 +56,9 @@ class Standings:
         }
         return effect_sizes(chosen)
 
-    def _ranks(self) -> pd.DataFrame:
-        """A row for each case on which all the algorithms ran, and some saw a finite value."""
+    def _means(self) -> pd.DataFrame:
+        """A row for each case on which all the algorithms ran, and some saw a finite value. Its
+        index is the problem."""
         rows = []
         for results in self._cases.values():
             means = []
@@ -65,11 +66,16 @@ class Standings:
                 mean = result.sample().mean
                 means.append(max(mean, SOLVED) if result.has_errors else mean)
             if len(means) == len(self.algorithms) and min(means) < math.inf:
-                rows.append(scipy.stats.rankdata(means))
-        return pd.DataFrame(rows, columns=self.algorithms, dtype=float)
+                rows.append([result.problem, *means])
+        return pd.DataFrame(rows, columns=["", *self.algorithms]).set_index("").astype(float)
+
+    def _mean_ranks(self) -> "pd.Series[float]":
+        return self._means().rank(axis=1).mean()
 
     def _friedman(self) -> float:
-        ranks = self._ranks().to_numpy()
+        """A plain function has the same trials at each population size, and they count once."""
+        distinct = self._means().reset_index().drop_duplicates().set_index("")
+        ranks = distinct.rank(axis=1).to_numpy()
         if not np.ptp(ranks, axis=1).any():
             return 1.0
         if len(self.algorithms) > 2:
@@ -79,7 +85,7 @@ class Standings:
 
     def ranks(self) -> pd.DataFrame:
         rows = []
-        for name, mean_rank in self._ranks().mean().items():
+        for name, mean_rank in self._mean_ranks().items():
             mine = [found for (a, _), found in self._comparisons.items() if a == name]
             outcomes = [outcome for found in mine for outcome in found.outcomes]
             rows.append((name, mean_rank, *map(outcomes.count, ("better", "tie", "worse"))))
@@ -102,7 +108,7 @@ class Standings:
             algorithms=self.algorithms,
             lines=lines,
             outcomes={rival: list(found) for rival, found in outcomes.items()},
-            ranks=self._ranks().mean(),
+            ranks=self._mean_ranks(),
             p=self._friedman(),
             test=TEST,
             trials=self._runs[0].count,

@@ -34,8 +34,8 @@ class Calls(Struct):
     refused: int  # since the run stopped
 
 
-class _TrialOver(BaseException):
-    """Not an Exception, so that a search which guards its calls of `fun` does not catch it."""
+class _TrialOver(SystemExit):
+    """Neither `except Exception` around a call of `fun` nor an asyncio task holds this back."""
 
 
 class _TrialOverInThread(_TrialOver, Exception):
@@ -142,7 +142,7 @@ class PlainFunction(Algorithm):
     """It cannot pause. `source` is a digest of its code, which stands for it in the store."""
 
     portable: ClassVar[bool] = False
-    search: Callable[..., Any] = dataclasses.field(metadata={"stored": False})
+    search: Callable[..., Any] = dataclasses.field(compare=False, metadata={"stored": False})
     name: str = dataclasses.field(default="", metadata={"stored": False})
     source: str
 
