@@ -136,6 +136,26 @@ def test_a_switch_is_turned_off(low, sense):
     np.testing.assert_allclose(result.x, [0, low, low], atol=1e-9)
 
 
+def test_a_switch_that_is_flat_where_it_is_off():
+    switch = NonlinearConstraint(lambda x: x[1] ** 2 - 25 * x[0], -np.inf, 0)
+    options = {"integrality": [1, 0], "constraints": switch, "max_evals": 100, "rng": 0}
+    assert minimize(lambda x: 10 * x[0] - x[1], [(0, 1), (0, 5)], **options).x.tolist() == [0, 0]
+
+
+def test_one_curved_equality_stated_in_two_ways():
+    twice = [
+        NonlinearConstraint(np.prod, 1, 1),
+        NonlinearConstraint(lambda x: sum(np.log(x)), 0, 0),
+    ]
+    result = minimize(np.sum, [(0.1, 5)] * 3, constraints=twice, max_evals=300, rng=0)
+    assert result.fun == pytest.approx(3)  # the arithmetic mean is at least the geometric
+
+
+def test_a_constraint_with_no_rows_is_met():
+    nothing = LinearConstraint(np.zeros((0, 2)), [], [])
+    assert minimize(bowl, BOX, constraints=nothing, max_evals=100, rng=0).maxcv == 0
+
+
 def linear_program(rng):
     """Its equalities are repeated and combined until they may outnumber the variables, and one is
     also stated as an inequality."""
@@ -198,8 +218,9 @@ def test_a_mended_inequality_may_become_infinitely_slack():
     assert minimize(np.sum, [(0, 1), (0, 5)], max_evals=100, rng=0, **options).fun == 0
 
 
-def test_an_equality_between_integers_alone():
-    options = {"integrality": True, "constraints": LinearConstraint([1, 2], 3, 3)}
+@pytest.mark.parametrize(("row", "side"), [([1, 2], 3), ([0.1 + 0.2, -0.3], 0)])
+def test_an_equality_between_integers_alone(row, side):
+    options = {"integrality": True, "constraints": LinearConstraint(row, side, side)}
     assert minimize(bowl, BOX, max_evals=300, rng=0, **options).x.tolist() == [1, 1]
 
 

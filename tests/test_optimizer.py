@@ -158,6 +158,12 @@ def test_a_released_auto_opens_whole_and_goes_on_to_improve(release, stage):
     assert result.fun < expected["fun"] or stage == "finished"
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("when", ["scouts_ended", "polish_ended", "budget_ended"])
+def test_a_released_auto_whose_last_step_began_a_new_stage_opens_whole(when):
+    assert_nothing_is_lost(*released(f"second_auto_{when}"))
+
+
 @pytest.mark.parametrize("batches", [0, 20, 150, 330, 10**9])
 def test_an_auto_that_other_code_saved_opens_without_its_insides(batches):
     saved = finish(Optimizer([(-3, 4)] * 6, max_evals=2000, rng=1), rippled, batches)

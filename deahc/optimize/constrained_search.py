@@ -20,7 +20,7 @@ from deahc.algorithms.engine.run import Run, draw_point, evaluate, populate
 from deahc.compiled.arrays import Matrix, Vector
 from deahc.compiled.batch import INFEASIBLE
 from deahc.compiled.lanes import padded_copy
-from deahc.optimize.constraints import Constraints
+from deahc.optimize.constraints import DEPENDENT, Constraints
 from deahc.optimize.plan import Plan
 from deahc.problems.problem import LARGEST_BOUND
 
@@ -29,7 +29,6 @@ _SCOUTS = 8  # in a turn
 _ITERATIONS = 60
 _SLSQP = {"ftol": 1e-13, "maxiter": 40}
 _GOOD_GAIN = 0.3  # of what the model promised; such a step widens the trust region
-_DEPENDENT = 1e-6  # a normal this close to the span of others adds only its differences' noise
 _FAR = 1e4  # differences; walls farther off than this count as this far
 _NEGLIGIBLE = 1e-6  # in the non-negative least squares that look for room between the walls
 # These lengths are shares of the box's width.
@@ -49,7 +48,7 @@ class _Region(NamedTuple):
 def _region(normals: Matrix, slacks: Vector, is_held: np.ndarray) -> _Region | None:
     """Steps keep to the null space of the equalities, so it does not matter how many of those are
     redundant. Inequalities and bounds that leave no room between them are held in the same way."""
-    while (basis := null_space(normals[is_held], _DEPENDENT)).size:
+    while (basis := null_space(normals[is_held], DEPENDENT)).size:
         walls = normals[~is_held] @ basis
         gaps = slacks[~is_held]
         for length in _DIFFERENCES:

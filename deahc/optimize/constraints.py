@@ -18,8 +18,10 @@ from deahc.optimize.plan import Plan
 
 EQUALITY_TOLERANCE = 1e-8  # times the larger of the right-hand side and the equality's unit
 _ORDINARY = (1e-3, 1e4)  # an equality whose terms are of such a size has the unit 1
-_AIM = 1e-4  # of that tolerance: how close the move gets, and how far inside an inequality it aims
+_AIM = 1e-4  # of that tolerance: how close the move gets to an equality, or a pinched inequality
+DEPENDENT = 1e-6  # a normal this close to the span of others adds only its differences' noise
 _NEWTON_STEPS = 12
+_OVERSHOOT = 4  # of the last step into an inequality; Newton's only creep up on y² ≤ 0
 _STEP_ERROR = 1e-7  # a step that leaves no more than this share of a variable was meant to leave 0
 _MOST_NUMBERS = 10**6  # in the slopes of the points that are moved together
 _DIFFERENCE = 1e-8  # of the box's width
@@ -67,11 +69,14 @@ def _function_of(constraint: Any, n: int, vectorized: bool) -> Callable[[Matrix]
 
 
 def _least_step(slopes: Matrix, residuals: Vector) -> Vector:
+    """Rows that seem dependent are brought to one size, or the small ones would be overlooked.
+    Those that still seem so count once."""
+    step, _, _, singular = np.linalg.lstsq(slopes, residuals)
     sizes = abs(slopes).max(axis=1)
-    if len(sizes) > 1 and sizes.max() > 1e6 * sizes.min():  # or the small ones would be overlooked
+    if sizes.min() < DEPENDENT * sizes.max() or singular[-1] < DEPENDENT * singular[0]:
         sizes[sizes == 0] = 1.0
-        slopes, residuals = slopes / sizes[:, None], residuals / sizes
-    return np.asarray(np.linalg.lstsq(slopes, residuals)[0], float)
+        step = np.linalg.lstsq(slopes / sizes[:, None], residuals / sizes, DEPENDENT)[0]
+    return np.asarray(step, float)
 
 
 class Constraints:
@@ -137,6 +142,8 @@ class Constraints:
         sizes = abs(points[:, self.movable]) / self.widths
         terms = abs(sides) + (abs(slopes) * sizes[:, None]).sum(axis=2)
         units = np.where((_ORDINARY[0] < terms) & (terms < _ORDINARY[1]), 1.0, terms)
+        if len(self.plan.integers):  # their terms are not counted, and may be all that there are
+            units[(terms == 0) & self.is_equality] = 1.0
         return EQUALITY_TOLERANCE * np.fmax(units, abs(sides))
 
     def _project(self, points: Matrix, margin: float) -> Matrix:
@@ -156,7 +163,7 @@ class Constraints:
             allowed = _AIM * self._tolerances(points[k], slopes[k], sides[k]) * self.is_equality
             return k[(abs(residuals[k]) > allowed).any(axis=1)]
 
-        for _ in range(_NEWTON_STEPS):
+        for count in range(1, _NEWTON_STEPS + 1):
             if not len(going):
                 break
             values[going] = self.values(points[going])
@@ -174,7 +181,9 @@ class Constraints:
             slopes[going] = found[is_finite]
             going = off(going)
             inside = _AIM * self._tolerances(points, slopes, sides) * ~self.is_equality
-            residuals += np.sign(residuals) * inside
+            if count == _NEWTON_STEPS:
+                residuals[(abs(residuals) > inside) & ~self.is_equality] *= _OVERSHOOT
+            residuals += np.sign(residuals) * inside / 2  # if it is pinched, that is near enough
             steps = np.zeros(x.shape)
             for k in going:
                 rows, free = is_active[k], is_free[k]

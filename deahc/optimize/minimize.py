@@ -129,7 +129,7 @@ def _constrained(result: Result, objective: Objective, limits: Constraints | Non
     if limits is None or not result.nfev:
         return result
     assert isinstance(objective, UserObjective)
-    maxcv = float(limits.excess(result.x[None]).max())
+    maxcv = float(limits.excess(result.x[None]).max(initial=0))
     result.update(nfev=result.nfev - objective.skipped, maxcv=maxcv)
     if INFEASIBLE <= result.fun < np.inf:
         result["fun"] = np.inf

@@ -8,6 +8,7 @@ method goes on from that state. So does `auto`, if this very code saved it. From
 import contextlib
 import hashlib
 import json
+import math
 import warnings
 from collections.abc import Iterable
 from typing import Any
@@ -15,14 +16,15 @@ from typing import Any
 import numpy as np
 
 from deahc import checks
+from deahc.algorithms.auto import refinement
 from deahc.algorithms.auto.evolution_strategy import strategy_step
-from deahc.algorithms.auto.refinement import refinement_step
+from deahc.algorithms.auto.polish import polish_allowance
 from deahc.algorithms.auto.scouts import scout_step
 from deahc.algorithms.de import generation
 from deahc.algorithms.engine.run import CONVERGED, RUNNING, Run, evaluate, take_steps
 from deahc.algorithms.engine.saving import from_settings
 from deahc.algorithms.engine.search import Search, checked_population
-from deahc.algorithms.rivals.quasi_newton import descent_step
+from deahc.algorithms.rivals import quasi_newton
 from deahc.compiled.arrays import Matrix
 from deahc.compiled.batch import PythonObjective
 from deahc.compiled.structs import Struct
@@ -30,8 +32,9 @@ from deahc.optimize.plan import Plan
 from deahc.problems.problem import as_box
 
 SETTINGS = ("population", "boundary", "budget", "seed", "target", "xtol")
-# `auto` in format 1: three of its stages, the others being polishes, and the parts that they use.
+# `auto` in format 1: its stages, the others being polishes too, and the parts that they use.
 _SCOUTING, _LSHADE, _STRATEGY = 0, 2, 4
+_LATE_POLISHES = (3, 6)
 _PARTS = ("state.scouts.descent.", "state.de.", "state.strategy.", "state.refinement.")
 Arrays = dict[str, Any]
 
@@ -112,6 +115,9 @@ def _catch_up(replay: Replay, arrays: Arrays) -> None:
         restore(search, old, (name for name in known if name.startswith(_PARTS)))
         run.pause_at = run.evaluations + 1
         take_steps(run, *_step_of_format_1(run, search.state, arrays))
+        if run.stop == CONVERGED and not replay.answered and _polishes_next(run, arrays):
+            run.stop = RUNNING
+            take_steps(run, *_new_polish(run, search.state, arrays))
     if replay.answered == len(told) and np.array_equal(replay.waiting, arrays["waiting"]):
         before |= run.snapshot("run.")
     else:
@@ -128,12 +134,37 @@ def _step_of_format_1(run: Run, state: Any, arrays: Arrays) -> tuple[Any, Struct
         scouts.sent = int(arrays["state.scouts"])
         scouts.is_extra_turn = bool(arrays.get("state.review.delay"))
         scouts.is_first_turn = bool(arrays["state.cycles"] == 1) and not scouts.is_extra_turn
-        scouts.allowance = run.budget
+        length = int(arrays["state.cycle_length"])
+        share = 0.08 if arrays.get("state.review.is_on") else 0.16
+        scouts.allowance = polish_allowance(run.dimension, length)
+        scouts.last_evaluation = math.ceil(share * length)
         return scout_step, scouts
     if stage == _LSHADE:
         return generation, state.de
     if stage == _STRATEGY:
         return strategy_step, state.strategy
     if arrays.get("state.review.is_on"):
-        return refinement_step, state.refinement
-    return descent_step, state.scouts.descent
+        return refinement.refinement_step, state.refinement
+    return quasi_newton.descent_step, state.scouts.descent
+
+
+def _polishes_next(run: Run, arrays: Arrays) -> bool:
+    """Whether a stage that ended with no evaluation was followed by a polish of the best point.
+    A guess will do if there are waiting points to check it by."""
+    if len(arrays["waiting"]) or arrays["state.stage"] == _SCOUTING:
+        return True
+    length = int(arrays["state.cycle_length"])
+    cycle_ends = arrays["state.cycle_begins"] + length - polish_allowance(run.dimension, length)
+    is_last = run.evaluations >= cycle_ends or "state.strategy.mean" not in arrays
+    is_paused = arrays.get("state.review.is_paused")
+    return arrays["state.stage"] in _LATE_POLISHES and is_last and not is_paused
+
+
+def _new_polish(run: Run, state: Any, arrays: Arrays) -> tuple[Any, Struct]:
+    length = int(arrays["state.cycle_length"])
+    if arrays.get("state.review.is_on"):
+        refinement.begin(run, state.refinement, run.best_point, length // 4)
+        return refinement.refinement_step, state.refinement
+    allowance = polish_allowance(run.dimension, length)
+    quasi_newton.begin(run, state.scouts.descent, run.best_point, run.best_value, allowance)
+    return quasi_newton.descent_step, state.scouts.descent
