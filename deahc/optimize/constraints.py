@@ -68,7 +68,7 @@ def _function_of(constraint: Any, n: int, vectorized: bool) -> Callable[[Matrix]
     return at_once if vectorized else one_by_one
 
 
-def _least_step(slopes: Matrix, residuals: Vector) -> Vector:
+def _least_step(slopes: Matrix, residuals: Vector) -> Any:
     """Rows that seem dependent are brought to one size, or the small ones would be overlooked.
     Those that still seem so count once."""
     step, _, _, singular = np.linalg.lstsq(slopes, residuals)
@@ -76,7 +76,7 @@ def _least_step(slopes: Matrix, residuals: Vector) -> Vector:
     if sizes.min() < DEPENDENT * sizes.max() or singular[-1] < DEPENDENT * singular[0]:
         sizes[sizes == 0] = 1.0
         step = np.linalg.lstsq(slopes / sizes[:, None], residuals / sizes, DEPENDENT)[0]
-    return np.asarray(step, float)
+    return step
 
 
 class Constraints:
@@ -102,6 +102,7 @@ class Constraints:
         self.bounds = self._box  # of the move
         self.margins = [0.0]  # shares of the way to a bound that the move leaves; tried in turn
         self.mends_inequalities = False
+        self.skipped = 0  # infeasible points, at which the objective was not called
 
     def values(self, points: Matrix) -> Matrix:
         return np.concatenate([function(points) for function in self._functions], axis=1)

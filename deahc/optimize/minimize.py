@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from deahc import checks
 from deahc.algorithms.engine.boundary import RULES
 from deahc.algorithms.engine.run import Algorithm
-from deahc.compiled.batch import INFEASIBLE, Objective
+from deahc.compiled.batch import INFEASIBLE
 from deahc.optimize.calls import checked_workers
 from deahc.optimize.constrained_search import following
 from deahc.optimize.constraints import Constraints, listed
 from deahc.optimize.driver import Driver, checked_callback
-from deahc.optimize.objective import UserObjective, serving
+from deahc.optimize.objective import serving
 from deahc.optimize.plan import make_plan, refuse_keywords
 from deahc.optimize.result import Result, progress_of, result_of
 from deahc.problems.problem import Problem, as_box, is_bounded
@@ -117,20 +117,19 @@ def minimize(
         search = plan.search(objective)
 
         def after_step() -> Any:
-            return notify and notify(_constrained(progress_of(search, plan), objective, limits))
+            return notify and notify(_constrained(progress_of(search, plan), limits))
 
         driver = Driver(search, objective, disp)
         driver.finish(after_step if notify else None, seconds)
-    return _constrained(result_of(search, plan, driver.halted_by), objective, limits)
+    return _constrained(result_of(search, plan, driver.halted_by), limits)
 
 
-def _constrained(result: Result, objective: Objective, limits: Constraints | None) -> Result:
+def _constrained(result: Result, limits: Constraints | None) -> Result:
     """Take out the numbers that only ranked infeasible points, and report the violation."""
     if limits is None or not result.nfev:
         return result
-    assert isinstance(objective, UserObjective)
     maxcv = float(limits.excess(result.x[None]).max(initial=0))
-    result.update(nfev=result.nfev - objective.skipped, maxcv=maxcv)
+    result.update(nfev=result.nfev - limits.skipped, maxcv=maxcv)
     if INFEASIBLE <= result.fun < np.inf:
         result["fun"] = np.inf
         if "message" in result:

@@ -26,7 +26,6 @@ class UserObjective(PythonObjective):
         self._constraints = constraints
         self._target = math.nan if plan.target is None else plan.target
         self.must_halt = False
-        self.skipped = 0  # infeasible points, at which the objective was not called
 
     def _plain(self, points: Matrix, found: list[float]) -> None:
         function, takes_batches = self._evaluator
@@ -53,7 +52,7 @@ class UserObjective(PythonObjective):
             for penalty in penalties:
                 if penalty:
                     found.append(penalty)
-                    self.skipped += 1
+                    self._constraints.skipped += 1
                 elif values:
                     value = values.pop()
                     found.append(value if value < INFEASIBLE else math.inf)

@@ -19,15 +19,15 @@ from deahc import checks
 from deahc.algorithms.auto import refinement
 from deahc.algorithms.auto.evolution_strategy import strategy_step
 from deahc.algorithms.auto.polish import polish_allowance
+from deahc.algorithms.auto.refinement import refinement_step
 from deahc.algorithms.auto.scouts import scout_step
 from deahc.algorithms.de import generation
 from deahc.algorithms.engine.run import CONVERGED, RUNNING, Run, evaluate, take_steps
 from deahc.algorithms.engine.saving import from_settings
 from deahc.algorithms.engine.search import Search, checked_population
-from deahc.algorithms.rivals import quasi_newton
+from deahc.algorithms.rivals.quasi_newton import begin, descent_step
 from deahc.compiled.arrays import Matrix
 from deahc.compiled.batch import PythonObjective
-from deahc.compiled.structs import Struct
 from deahc.optimize.plan import Plan
 from deahc.problems.problem import as_box
 
@@ -105,7 +105,7 @@ def _catch_up(replay: Replay, arrays: Arrays) -> None:
     told values belong to. So today's step of that kind is taken, from what it knows of the saved
     state. If that no longer leads where the file says, the values are only counted."""
     search = replay.search
-    run = replay.search.run
+    run = search.run
     told = arrays["told"].tolist()
     before = search.snapshot()
     old = {name.replace(".descent.", ".scouts.descent."): arrays[name] for name in arrays}
@@ -113,11 +113,7 @@ def _catch_up(replay: Replay, arrays: Arrays) -> None:
     with contextlib.suppress(ValueError):
         known = [name for name in before if name in old and old[name].shape == before[name].shape]
         restore(search, old, (name for name in known if name.startswith(_PARTS)))
-        run.pause_at = run.evaluations + 1
-        take_steps(run, *_step_of_format_1(run, search.state, arrays))
-        if run.stop == CONVERGED and not replay.answered and _polishes_next(run, arrays):
-            run.stop = RUNNING
-            take_steps(run, *_new_polish(run, search.state, arrays))
+        _retake_step(run, search.state, arrays)
     if replay.answered == len(told) and np.array_equal(replay.waiting, arrays["waiting"]):
         before |= run.snapshot("run.")
     else:
@@ -127,44 +123,43 @@ def _catch_up(replay: Replay, arrays: Arrays) -> None:
     restore(search, before, before)
 
 
-def _step_of_format_1(run: Run, state: Any, arrays: Arrays) -> tuple[Any, Struct]:
+def _retake_step(run: Run, state: Any, arrays: Arrays) -> None:
     stage = arrays["state.stage"]
+    began = run.evaluations
+    run.pause_at = began + 1
+    if stage == _LSHADE:
+        take_steps(run, generation, state.de)
+        return
+    if stage == _STRATEGY:
+        take_steps(run, strategy_step, state.strategy)
+        return
+
+    scouts = state.scouts
+    length = int(arrays["state.cycle_length"])
+    allowance = polish_allowance(run.dimension, length)
+    refines = arrays.get("state.review.is_on")  # the first release polished with plain BFGS
+    polish: Any = (refinement_step, state.refinement) if refines else (descent_step, scouts.descent)
     if stage == _SCOUTING:
-        scouts = state.scouts
         scouts.sent = int(arrays["state.scouts"])
         scouts.is_extra_turn = bool(arrays.get("state.review.delay"))
         scouts.is_first_turn = bool(arrays["state.cycles"] == 1) and not scouts.is_extra_turn
-        length = int(arrays["state.cycle_length"])
-        share = 0.08 if arrays.get("state.review.is_on") else 0.16
-        scouts.allowance = polish_allowance(run.dimension, length)
-        scouts.last_evaluation = math.ceil(share * length)
-        return scout_step, scouts
-    if stage == _LSHADE:
-        return generation, state.de
-    if stage == _STRATEGY:
-        return strategy_step, state.strategy
-    if arrays.get("state.review.is_on"):
-        return refinement.refinement_step, state.refinement
-    return quasi_newton.descent_step, state.scouts.descent
+        scouts.allowance = allowance
+        scouts.last_evaluation = math.ceil(length * (0.08 if refines else 0.16))
+        take_steps(run, scout_step, scouts)
+    else:
+        take_steps(run, *polish)
+    if run.stop != CONVERGED or run.evaluations > began:
+        return
 
-
-def _polishes_next(run: Run, arrays: Arrays) -> bool:
-    """Whether a stage that ended with no evaluation was followed by a polish of the best point.
-    A guess will do if there are waiting points to check it by."""
-    if len(arrays["waiting"]) or arrays["state.stage"] == _SCOUTING:
-        return True
-    length = int(arrays["state.cycle_length"])
-    cycle_ends = arrays["state.cycle_begins"] + length - polish_allowance(run.dimension, length)
-    is_last = run.evaluations >= cycle_ends or "state.strategy.mean" not in arrays
-    is_paused = arrays.get("state.review.is_paused")
-    return arrays["state.stage"] in _LATE_POLISHES and is_last and not is_paused
-
-
-def _new_polish(run: Run, state: Any, arrays: Arrays) -> tuple[Any, Struct]:
-    length = int(arrays["state.cycle_length"])
-    if arrays.get("state.review.is_on"):
-        refinement.begin(run, state.refinement, run.best_point, length // 4)
-        return refinement.refinement_step, state.refinement
-    allowance = polish_allowance(run.dimension, length)
-    quasi_newton.begin(run, state.scouts.descent, run.best_point, run.best_value, allowance)
-    return quasi_newton.descent_step, state.scouts.descent
+    # The stage ended with no evaluation. Go on if a polish of the best point came next, or if
+    # there are waiting points to check that guess by.
+    is_late = began >= arrays["state.cycle_begins"] + length - allowance
+    is_last = stage in _LATE_POLISHES and (is_late or "state.strategy.mean" not in arrays)
+    is_certain = (stage == _SCOUTING or is_last) and not arrays.get("state.review.is_paused")
+    if is_certain or len(arrays["waiting"]):
+        run.stop = RUNNING
+        if refines:
+            refinement.begin(run, state.refinement, run.best_point, length // 4)
+        else:
+            begin(run, scouts.descent, run.best_point, run.best_value, allowance)
+        take_steps(run, *polish)
