@@ -141,7 +141,7 @@ class Dispatcher:
                     return
                 for future in wait(flying, timeout=0.5, return_when=FIRST_COMPLETED).done:
                     count = self._receive(flying[future], future)
-                    work = flying.pop(future)
+                    work = flying.pop(future)  # not before, so that a dead worker's is named
                     advance(work.cell.cost * count)
                     if count and not work.is_check:
                         self.computed += count

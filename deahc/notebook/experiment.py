@@ -39,7 +39,7 @@ _ALL_ALIKE = (
 
 def _are_all_alike(result: CellResult) -> bool:
     outcomes = {(trial["error"], trial["curve"].tobytes()) for trial in result.trials}
-    return result.cell.is_own and result.count > 1 and len(outcomes) == 1
+    return result.count > 1 and len(outcomes) == 1
 
 
 def _is_below_optimum(result: CellResult) -> bool:
@@ -71,7 +71,7 @@ def _screened(results: list[CellResult]) -> list[CellResult]:
             result.trials["error"][is_lost] = np.inf
             fault = f"{is_lost.sum()} of {result.count} trials ended at NaN or an infinite value."
             result = dataclasses.replace(result, fault=fault)
-        elif _are_all_alike(result) and not result.fault:
+        elif result.cell.is_own and not result.fault and _are_all_alike(result):
             result = dataclasses.replace(result, fault=_ALL_ALIKE)
         screened.append(result)
     return screened

@@ -19,13 +19,12 @@ from deahc import checks
 from deahc.algorithms.auto import refinement
 from deahc.algorithms.auto.evolution_strategy import strategy_step
 from deahc.algorithms.auto.polish import polish_allowance
-from deahc.algorithms.auto.refinement import refinement_step
 from deahc.algorithms.auto.scouts import scout_step
 from deahc.algorithms.de import generation
 from deahc.algorithms.engine.run import CONVERGED, RUNNING, Run, evaluate, take_steps
 from deahc.algorithms.engine.saving import from_settings
 from deahc.algorithms.engine.search import Search, checked_population
-from deahc.algorithms.rivals.quasi_newton import begin, descent_step
+from deahc.algorithms.rivals import quasi_newton
 from deahc.compiled.arrays import Matrix
 from deahc.compiled.batch import PythonObjective
 from deahc.optimize.plan import Plan
@@ -124,6 +123,7 @@ def _catch_up(replay: Replay, arrays: Arrays) -> None:
 
 
 def _retake_step(run: Run, state: Any, arrays: Arrays) -> None:
+    # The shares of a cycle here are those of the releases, and must not follow portfolio.py's.
     stage = arrays["state.stage"]
     began = run.evaluations
     run.pause_at = began + 1
@@ -138,7 +138,11 @@ def _retake_step(run: Run, state: Any, arrays: Arrays) -> None:
     length = int(arrays["state.cycle_length"])
     allowance = polish_allowance(run.dimension, length)
     refines = arrays.get("state.review.is_on")  # the first release polished with plain BFGS
-    polish: Any = (refinement_step, state.refinement) if refines else (descent_step, scouts.descent)
+    polish: Any = (
+        (refinement.refinement_step, state.refinement)
+        if refines
+        else (quasi_newton.descent_step, scouts.descent)
+    )
     if stage == _SCOUTING:
         scouts.sent = int(arrays["state.scouts"])
         scouts.is_extra_turn = bool(arrays.get("state.review.delay"))
@@ -161,5 +165,5 @@ def _retake_step(run: Run, state: Any, arrays: Arrays) -> None:
         if refines:
             refinement.begin(run, state.refinement, run.best_point, length // 4)
         else:
-            begin(run, scouts.descent, run.best_point, run.best_value, allowance)
+            quasi_newton.begin(run, scouts.descent, run.best_point, run.best_value, allowance)
         take_steps(run, *polish)

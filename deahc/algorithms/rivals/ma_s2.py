@@ -19,6 +19,7 @@ from deahc.algorithms.engine.run import (
     evaluate,
     has_converged,
     populate,
+    start_box,
 )
 from deahc.algorithms.rivals import quasi_newton
 from deahc.compiled.arrays import Integers, Vector
@@ -171,7 +172,7 @@ def _breed(run: Run) -> None:
     """Linear ranking, two-point crossover at rate 0.6, and bit flips at rate 0.001."""
     size = run.size
     n = run.dimension
-    low, high = run.start_lower[:n], run.start_upper[:n]
+    low, high = start_box(run).T
     ranked = np.argsort(run.values[:size], kind="stable")
     parents = ranked[(size * (1 - np.sqrt(1 - uniforms(run.stream, size)))).astype(int)]
     codes = _encode(run.members[parents, :n], low, high - low)
@@ -181,7 +182,7 @@ def _breed(run: Run) -> None:
         first, last = sorted(int(cut * n * _BITS) for cut in cuts)
         if chance < 0.6:
             genes[[i, i + 1], first:last] = genes[[i + 1, i], first:last]
-    genes ^= uniforms(run.stream, genes.size).reshape(genes.shape) < 0.001
+    genes ^= uniforms(run.stream, *genes.shape) < 0.001
     codes = (genes.reshape(size, n, _BITS) << np.arange(_BITS)).sum(axis=2)
     run.batch.points[:size, :n] = np.minimum(low + (high - low) * codes / (2**_BITS - 1), high)
     evaluate(run, size)
