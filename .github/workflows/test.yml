@@ -24,7 +24,7 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
       - if: runner.os == 'Linux'
-        run: sudo apt-get update && sudo apt-get install -y --no-install-recommends texlive-latex-base
+        run: sudo apt-get update && sudo apt-get install -y --no-install-recommends texlive-latex-base poppler-utils
       - if: runner.os != 'Windows'
         run: make test
       - if: runner.os == 'Windows'
