@@ -1,7 +1,7 @@
 """DEahcSPX in plain NumPy, to be read beside Figs. 1 to 3 of the paper.
 
-`deahc reproduce V-C -p algorithms "DE, deahc.reference:deahcspx"` runs it. Like the paper, it says
-nothing of points that leave the box.
+`deahc.compare` runs `deahcspx` as an algorithm, and `ahcxls` as a DE's `local_search`. The paper
+says nothing of points that leave the box; here they follow the bound rule of `fun`, if it has one.
 """
 
 from collections.abc import Callable
@@ -13,6 +13,10 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Function = Callable[[Array], float]
 F, CR, N_P, EPSILON = 0.9, 0.9, 3, 1.0  # Section V-B and Fig. 3
+
+
+def repaired(fun: Function, point: Array, parent: Array) -> Array:
+    return fun.repair(point, parent) if hasattr(fun, "repair") else point
 
 
 def spx(x: Array, rng: Generator) -> Array:
@@ -31,7 +35,7 @@ def ahcxls(fun: Function, x: Array, values: Array, best: int, rng: Generator) ->
     partners = rng.permutation(np.delete(np.arange(len(x)), best))[: N_P - 1]  # steps 2-4
     evaluations = 0
     while True:
-        child = spx(x[[best, *partners]], rng)  # step 5
+        child = repaired(fun, spx(x[[best, *partners]], rng), x[best])  # step 5
         value = fun(child)
         evaluations += 1
         if not value < values[best]:
@@ -57,7 +61,7 @@ def deahcspx(fun: Function, bounds: Array, max_evals: int, rng: Generator) -> Ar
     while evaluations < max_evals:  # step 9
         best = int(values.argmin())  # step 3
         evaluations += ahcxls(fun, x, values, best, rng) + len(x)  # step 4
-        trials = [reproduce(x, i, rng) for i in range(len(x))]  # steps 5 and 6
+        trials = [repaired(fun, reproduce(x, i, rng), x[i]) for i in range(len(x))]  # steps 5, 6
         for i, trial in enumerate(trials):
             if (value := fun(trial)) <= values[i]:  # step 7
                 x[i], values[i] = trial, value

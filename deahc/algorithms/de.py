@@ -1,7 +1,9 @@
 """Differential evolution (Fig. 1, Eqs. (1)-(5)), with or without a local search (Fig. 2(b))."""
 
 import dataclasses
-from typing import Any
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from deahc.algorithms.control import (
     note_win,
 )
 from deahc.algorithms.engine.boundary import outside, repair
+from deahc.algorithms.engine.plain import Fun, PlainFunction, until_the_end
 from deahc.algorithms.engine.run import Algorithm, Run, evaluate, set_member, take_steps
 from deahc.algorithms.local_search import Climb, LocalSearch
 from deahc.compiled.arrays import IntegerMatrix, Integers, ShortMatrix
@@ -55,6 +58,10 @@ class Evolution(Struct):
     gene_words: Integers  # the same memory
     forced: Integers  # rn(i)
     order: Integers
+
+    if TYPE_CHECKING:  # for a user's climb, which only Python calls
+        fun: Fun
+        rng: np.random.Generator
 
 
 @inline
@@ -212,6 +219,17 @@ def _checked(what: str, value: Any, high: float) -> float:
     return value if isinstance(value, DefaultValue) else checks.real(what, value, 0, high)
 
 
+def _as_climb(function: Any) -> PlainFunction:
+    try:
+        inspect.signature(function).bind("fun", "x", "values", "best", "rng")
+    except TypeError:
+        raise TypeError(
+            "local_search must be a LocalSearch, or a function that takes "
+            f"(fun, x, values, best, rng), not {function!r}"
+        ) from None
+    return PlainFunction(search=function, source="")
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class DifferentialEvolution(Algorithm):
     """DE, composed from its parts. The defaults are the paper's DE/rand/1/bin.
@@ -220,7 +238,8 @@ class DifferentialEvolution(Algorithm):
     mutation        F, or a (low, high) pair to draw it from in each generation
     recombination   Cr
     control         "fixed"; or "jDE" or "L-SHADE", which choose F and Cr themselves
-    local_search    a `LocalSearch`, or None
+    local_search    a `LocalSearch`; or your own climb(fun, x, values, best, rng), which changes
+                    x and values in place before each generation; or None
     updating        "deferred" as in Fig. 1, or "immediate"
     """
 
@@ -228,7 +247,7 @@ class DifferentialEvolution(Algorithm):
     mutation: float | tuple[float, float] = DefaultValue(0.9)
     recombination: float = DefaultValue(0.9)
     control: str = "fixed"
-    local_search: LocalSearch | None = None
+    local_search: LocalSearch | PlainFunction | Callable[..., Any] | None = None
     updating: str = "deferred"
 
     def __post_init__(self) -> None:
@@ -248,8 +267,8 @@ class DifferentialEvolution(Algorithm):
             control=checks.one_of("control", self.control, CONTROLS),
             updating=checks.one_of("updating", self.updating, ("deferred", "immediate")),
         )
-        if not isinstance(self.local_search, LocalSearch | None):
-            raise TypeError(f"local_search must be a LocalSearch, not {self.local_search!r}")
+        if not isinstance(self.local_search, LocalSearch | PlainFunction | None):
+            vars(self)["local_search"] = _as_climb(self.local_search)
 
     def default_boundary(self) -> str:
         return "midpoint" if self.control == "L-SHADE" else "reflect"
@@ -260,7 +279,7 @@ class DifferentialEvolution(Algorithm):
         return max(size, self.smallest_population())
 
     def smallest_population(self) -> int:
-        parents = self.local_search.parents if self.local_search else 0
+        parents = self.local_search.parents if isinstance(self.local_search, LocalSearch) else 0
         members = max(MUTATIONS[self.strategy[:-3]])  # I is the first, J the second, ...
         return max(members, parents, SMALLEST_LSHADE if self.control == "L-SHADE" else 0)
 
@@ -286,10 +305,41 @@ class DifferentialEvolution(Algorithm):
             forced=padded(size, dtype=np.int64),
             order=np.zeros(size, np.int64),
         )
-        if self.local_search:
+        if isinstance(self.local_search, LocalSearch):
             de.climb = self.local_search.start(run)
             de.local_search = de.climb.scheme
+        elif self.local_search:
+            de.fun = Fun(run)
+            # It is seeded from the run's stream and draws nothing from it, so DE's trials stay.
+            de.rng = np.random.default_rng(run.stream.state.view(np.uint64).ravel())
         return de
 
     def advance(self, run: Run, state: Evolution) -> None:
-        take_steps(run, generation, state)
+        if not isinstance(self.local_search, PlainFunction):
+            take_steps(run, generation, state)
+            return
+        pause_at = run.pause_at
+        with until_the_end(run):
+            while not run.stop and run.evaluations < pause_at:
+                if run.size:
+                    x = run.members[: run.size, : run.dimension]
+                    values = run.values[: run.size]
+                    self.local_search.search(state.fun, x, values, int(values.argmin()), state.rng)
+                run.pause_at = run.evaluations + 1  # one generation
+                take_steps(run, generation, state)
+
+
+def plain_part(algorithm: Algorithm) -> PlainFunction | None:
+    """The user's function that an algorithm is, or that it has for its climb."""
+    part = algorithm.local_search if isinstance(algorithm, DifferentialEvolution) else algorithm
+    return part if isinstance(part, PlainFunction) else None
+
+
+def with_plain_part(algorithm: Algorithm, **fields: Any) -> Algorithm:
+    """The algorithm with these fields of its `plain_part` changed, if it has one."""
+    if not (part := plain_part(algorithm)):
+        return algorithm
+    changed = dataclasses.replace(part, **fields)
+    if isinstance(algorithm, DifferentialEvolution):
+        return dataclasses.replace(algorithm, local_search=changed)
+    return changed

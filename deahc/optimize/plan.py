@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deahc import checks
-from deahc.algorithms.de import DifferentialEvolution
+from deahc.algorithms.de import DifferentialEvolution, plain_part
 from deahc.algorithms.engine.boundary import RULES
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.search import Search, checked_population
@@ -89,6 +89,8 @@ class Plan:
 def _with_settings(method: Any, **settings: Any) -> Algorithm:
     """The method, with those of classic DE's settings that were given."""
     algorithm = algorithm_named(method)
+    if plain_part(algorithm):
+        raise ValueError("a local_search of your own runs in deahc.compare and in the notebooks")
     changes = {name: value for name, value in settings.items() if value is not None}
     if not changes:
         return algorithm

@@ -1,24 +1,26 @@
-"""A user's search, written as a plain function `search(fun, bounds, max_evals, rng)`."""
+"""A user's plain function: a whole search, or a climb for the compiled DE."""
 
+import contextlib
 import dataclasses
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
-from deahc.algorithms.engine.boundary import confine
+from deahc.algorithms.engine.boundary import confine, is_inside, repair
 from deahc.algorithms.engine.run import (
     CONVERGED,
     OUT_OF_BUDGET,
     Algorithm,
     Run,
     evaluate,
+    reserve,
     start_box,
 )
 from deahc.compiled.arrays import Vector
-from deahc.compiled.jit import jit
+from deahc.compiled.jit import inline, jit
 from deahc.compiled.stream import uniforms
 
 
@@ -30,45 +32,67 @@ class _TrialOverInThread(_TrialOver, Exception):
     """A pool of threads passes on only an Exception."""
 
 
+@inline
+def _is_finite(point: Vector, dimension: int) -> bool:
+    for t in range(dimension):  # noqa: SIM110
+        if not math.isfinite(point[t]):
+            return False
+    return True
+
+
 @jit
 def _evaluate_confined(run: Run) -> bool:
     """Returns whether the run was still going. A point that is not finite has the value NaN."""
     if run.stop:
         return False
     point = run.batch.points[0]
-    for t in range(run.dimension):
-        if not math.isfinite(point[t]):
-            run.batch.values[0] = math.nan
-            run.evaluations += 1
-            if run.evaluations >= run.budget:
-                run.stop = OUT_OF_BUDGET
-            return True
-    confine(run, point, run.best_point)
+    if not _is_finite(point, run.dimension):
+        run.batch.values[0] = math.nan
+        run.evaluations += 1
+        if run.evaluations >= run.budget:
+            run.stop = OUT_OF_BUDGET
+        return True
+    if not is_inside(run, point):
+        repair(run, point, run.best_point)
+        run.repaired += 1
     evaluate(run, 1)
     return not run.batch.halt
 
 
-class _Fun:
-    """The objective as a search sees it. It serves one point at a time, to any thread.
+@jit
+def _confine_to_parent(run: Run) -> None:
+    """The batch's first point is the child, and its second the parent."""
+    confine(run, run.batch.points[0], run.batch.points[1])
 
-    Once the run has stopped it raises. A search may catch that, so whoever can end the process
+
+def _for_run(function: Any) -> Callable[[Run], Any]:
+    """The compiled function itself, which skips numba's choice of types."""
+    return function.compile((Run._numba_type_,))
+
+
+class Fun:
+    """The objective as a user's code sees it. It serves one point at a time, to any thread.
+
+    Once the run has stopped it raises. The code may catch that, so whoever can end the process
     sets `on_refusal`, which is called first.
     """
 
     def __init__(self, run: Run) -> None:
+        reserve(run, 2)
+        self.__name__ = self.__qualname__ = "fun"
         self.on_refusal: Callable[[], None] = lambda: None
         self._run = run
         self._shape = (run.dimension,)
-        self._point = run.batch.points[0, : run.dimension]
+        self._point, self._parent = run.batch.points[:2, : run.dimension]
         self._values = run.batch.values.data
         self._lock = threading.Lock()
-        dispatcher: Any = _evaluate_confined
-        self._evaluate = dispatcher.compile((run._numba_type_,))  # skips numba's choice of types
+        self._evaluate = _for_run(_evaluate_confined)
+        self._confine = _for_run(_confine_to_parent)
         self._search_thread = threading.get_ident()
 
     def __call__(self, x: Vector) -> Any:
         if getattr(x, "shape", None) != self._shape and np.shape(x) != self._shape:
-            return self._over_rows(np.asarray(x))
+            return np.array([self(point) for point in self._rows(x)])
         with self._lock:
             self._point[...] = x
             if self._evaluate(self._run):
@@ -76,15 +100,31 @@ class _Fun:
         self.on_refusal()
         raise _TrialOver if threading.get_ident() == self._search_thread else _TrialOverInThread
 
-    def _over_rows(self, points: Any) -> Vector:
+    def repair(self, x: Vector, parent: Vector | None = None) -> Vector:
+        """A copy of the point, or of the rows, brought inside by the run's bound rule. It costs no
+        evaluation. Only the midpoint rule uses `parent`, which is by default the best point."""
+        if parent is None:
+            parent = self._run.best_point[: len(self._point)]
+        if np.shape(x) != self._shape:
+            points = self._rows(x)
+            parents = np.broadcast_to(parent, points.shape)
+            return np.reshape(list(map(self.repair, points, parents)), points.shape)
+        with self._lock:
+            self._point[...] = x
+            self._parent[...] = parent
+            self._confine(self._run)
+            return self._point.copy()
+
+    def _rows(self, x: Any) -> Any:
+        points = np.asarray(x)
         if points.shape[1:] != self._shape:
             raise ValueError(
                 f"fun takes a point of shape {self._shape}, or points as rows, not shape "
                 f"{points.shape}; if yours are columns, pass `lambda x: fun(x.T)`"
             )
-        return np.array([self(point) for point in points])
+        return points
 
-    def __deepcopy__(self, _: Any) -> "_Fun":
+    def __deepcopy__(self, _: Any) -> "Fun":
         return self  # some packages copy their objective
 
     def __reduce__(self) -> NoReturn:
@@ -94,29 +134,36 @@ class _Fun:
         )
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
+@contextlib.contextmanager
+def until_the_end(run: Run) -> Iterator[None]:
+    """After the run has stopped, an exception is its end, whatever that has been turned into."""
+    try:
+        yield
+    except (Exception, SystemExit):
+        if not run.stop:
+            raise
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class PlainFunction(Algorithm):
     """It cannot pause. `source` is a digest of its code, which stands for it in the store."""
 
     portable: ClassVar[bool] = False
-    search: Callable[..., Any] = dataclasses.field(compare=False, metadata={"stored": False})
+    search: Callable[..., Any] = dataclasses.field(metadata={"stored": False})
     name: str = dataclasses.field(default="", metadata={"stored": False})
     source: str
 
     def start(self, run: Run) -> Any:
         run.best_point[:] = (run.start_lower + run.start_upper) / 2
-        return _Fun(run)
+        return Fun(run)
 
-    def advance(self, run: Run, state: _Fun) -> None:
+    def advance(self, run: Run, state: Fun) -> None:
         if run.stop:
             return
         draws = uniforms(run.stream, 2)
         rng = np.random.default_rng(draws.view(np.uint64))
-        try:
+        with until_the_end(run):
             self.search(state, start_box(run), run.budget, rng)
-        except (Exception, SystemExit):
-            if not run.stop:  # after that, it is the trial's end, whatever it has been turned into
-                raise
         if not run.evaluations and not run.stop:
             raise ValueError("the algorithm returned without calling fun")
         run.stop = run.stop or CONVERGED

@@ -41,6 +41,7 @@ class Run(Struct):
     xtol: float
     evaluations: int
     generations: int
+    repaired: Fixed[int]  # the points that a user's code gave from outside; it is never saved
     best_point: Vector
     best_value: float
 
