@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-_PACKAGE = Path(__file__).parent
+PACKAGE = Path(__file__).parent
 
 
 def is_checkout(folder: Path) -> bool:
@@ -12,9 +12,9 @@ def is_checkout(folder: Path) -> bool:
 def checkout() -> Path | None:
     """The clone that the working folder is in, or else the one that deahc is imported from."""
     here = Path.cwd()
-    return next(filter(is_checkout, (here, *here.parents, _PACKAGE.parent)), None)
+    return next(filter(is_checkout, (here, *here.parents, PACKAGE.parent)), None)
 
 
 def shipped(relative: str) -> Path:
     """A folder of the project, such as `notebooks`, which a wheel carries inside the package."""
-    return _PACKAGE.parent / relative if is_checkout(_PACKAGE.parent) else _PACKAGE / relative
+    return PACKAGE.parent / relative if is_checkout(PACKAGE.parent) else PACKAGE / relative

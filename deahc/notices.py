@@ -34,6 +34,11 @@ def terminal() -> int | None:
         return 2
 
 
+def descriptor_for_children() -> int | None:
+    """Where a child process is to print; None for standard error."""
+    return terminal() or (1 if shell() else None)
+
+
 @contextlib.contextmanager
 def printing_to_terminal() -> Iterator[None]:
     with (
@@ -45,17 +50,24 @@ def printing_to_terminal() -> Iterator[None]:
 
 
 def _stream() -> contextlib.AbstractContextManager[TextIO]:
-    """Standard error, or the terminal behind an unattended kernel."""
+    """Standard error, or the terminal behind an unattended kernel. In front of a person, a
+    notebook would show standard error in red."""
     if os.environ.get("DEAHC_QUIET"):
         return open(os.devnull, "w", errors="replace")
     if descriptor := terminal():
         return open(descriptor, "w", errors="replace", closefd=False)
-    return contextlib.nullcontext(sys.stderr)
+    return contextlib.nullcontext(sys.stdout if shell() else sys.stderr)
 
 
 def send(text: str) -> None:
     with _stream() as stream:
         print(text, file=stream, flush=True)
+
+
+def send_to_terminal(text: str) -> None:
+    """For what a notebook shows too, which nobody sees while it runs unattended."""
+    if is_unattended():
+        send(text)
 
 
 def progress_bar(label: str, total: float, stream: TextIO | None = None) -> Any:

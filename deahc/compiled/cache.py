@@ -23,8 +23,7 @@ from numba.core.runtime import rtsys
 from deahc import notices
 from deahc.compiled.probe import check_arithmetic
 from deahc.files import write_atomically
-
-PACKAGE = Path(__file__).parents[1]
+from deahc.locations import PACKAGE
 
 
 @functools.cache

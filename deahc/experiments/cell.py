@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from deahc.algorithms.de import DifferentialEvolution
-from deahc.algorithms.engine.plain import PlainFunction
+from deahc.algorithms.de import DifferentialEvolution, plain_part
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.search import Search
-from deahc.experiments.failures import TrialError, explain
+from deahc.experiments.failures import TrialError
 from deahc.problems.kernel import CompiledFunction
 from deahc.problems.problem import Problem, UsersProblem, objective_of
 
@@ -31,12 +30,17 @@ class Cell:
     seed: int
     curve_points: int = 51
     stop_error: float | None = None  # a trial ends early at this error
+    label: str = dataclasses.field(default="", compare=False)  # its algorithm's, for messages
 
     @property
     def record(self) -> np.dtype[Any]:
-        """`reached_at` is 0 for a trial whose error never fell below the problem's accuracy."""
-        counts = [("trial", "<i4"), ("evaluations", "<i8"), ("reached_at", "<i8")]
-        return np.dtype([*counts, ("error", "<f8"), ("curve", "<f4", (self.curve_points,))])
+        """`reached_at` is 0 for a trial whose error never fell below the problem's accuracy.
+        A user's algorithm also has a count of its points that were `repaired`."""
+        fields: list[Any] = [("trial", "<i4"), ("evaluations", "<i8"), ("reached_at", "<i8")]
+        fields += [("error", "<f8"), ("curve", "<f4", (self.curve_points,))]
+        if plain_part(self.algorithm):
+            fields.append(("repaired", "<i8"))
+        return np.dtype(fields)
 
     @property
     def marks(self) -> NDArray[np.int64]:
@@ -46,13 +50,16 @@ class Cell:
 
     @property
     def is_compiled(self) -> bool:
-        return self.algorithm.portable and isinstance(self.problem.function, CompiledFunction)
+        is_python = plain_part(self.algorithm) or not self.algorithm.portable
+        return not is_python and isinstance(self.problem.function, CompiledFunction)
 
     @property
     def users_code(self) -> set[str]:
         """The digests of the user's code that a trial runs, which may depend on anything."""
-        parts = (self.algorithm, self.problem)
-        return {part.source for part in parts if isinstance(part, PlainFunction | UsersProblem)}
+        sources = {self.problem.source} if isinstance(self.problem, UsersProblem) else set()
+        if part := plain_part(self.algorithm):
+            sources.add(part.source)
+        return sources
 
     @property
     def cost(self) -> float:
@@ -61,6 +68,8 @@ class Cell:
         n = self.problem.dimension
         if not self.algorithm.portable or not isinstance(function, CompiledFunction):
             return 2e-5 * self.budget
+        if plain_part(self.algorithm):
+            return 2e-6 * self.budget
         nanoseconds = (2.0 if isinstance(self.algorithm, DifferentialEvolution) else 10.0) * n
         if function.matrix is not None:
             nanoseconds += 0.08 * n * n
@@ -98,13 +107,14 @@ def advance(cell: Cell, number: int, search: Search, evaluations: int) -> Trials
         search.advance(evaluations)
         if run.batch.halt:
             raise RuntimeError("the function failed in another thread")
-    except (Exception, SystemExit) as error:
-        raise TrialError(f"trial {number} raised {explain(error)}") from error
+    except (Exception, SystemExit) as failure:
+        raise TrialError.of(failure, f"trial {number} raised ") from failure
     optimum = cell.problem.optimal_value
     with np.errstate(over="ignore"):
         curve = search.curve() - optimum
-        record = number, run.evaluations, run.reached_at, run.best_value - optimum, curve
-        return np.array([record], cell.record)
+        error = run.best_value - optimum
+        fields = number, run.evaluations, run.reached_at, error, curve, run.repaired
+        return np.array([fields[: len(cell.record.names or ())]], cell.record)
 
 
 def run_trials(cell: Cell, numbers: Sequence[int], cancel: threading.Event | None = None) -> Trials:

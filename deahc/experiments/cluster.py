@@ -24,7 +24,7 @@ def _run_checked(code: str, task: bytes, numbers: list[int]) -> Any:
     """Workers may join at any time, so each task checks its own."""
     if code != _CODE:
         raise RuntimeError(f"a Dask worker {_REFUSAL}")
-    return cloudpickle.loads(task)(numbers)
+    return cloudpickle.loads(task)(numbers, tell=import_module("distributed").print)
 
 
 @contextlib.contextmanager

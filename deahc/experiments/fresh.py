@@ -10,6 +10,11 @@ import os
 import pickle
 import subprocess
 import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 from deahc import notices
@@ -17,12 +22,14 @@ from deahc.experiments import host
 from deahc.experiments.failures import TrialError
 
 CAN_FORK = sys.platform == "linux"  # macOS's own libraries do not survive a fork
+STUCK_SECONDS = 60.0  # without a call of the objective, after which a job is named
 # The cores go to the workers, and no result depends on how many those are.
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 _ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
-_SERVE = "from deahc.experiments.host import serve; serve()"
+_ENDING_SECONDS = 2.0
 _hosts: list[Any] = []
 _idle: list[Any] = []
+_running: dict[Path, str] = {}  # each job's name, by its scratch folder
 
 
 def _take_host(environment: dict[str, str]) -> Any:
@@ -31,10 +38,10 @@ def _take_host(environment: dict[str, str]) -> Any:
             pass
         return process
     process = subprocess.Popen(
-        [sys.executable, "-P", "-u", "-X", "faulthandler", "-c", _SERVE],
+        host.python("__import__('deahc.experiments.host').experiments.host.serve()"),
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        stderr=notices.terminal(),
+        stderr=notices.descriptor_for_children(),
         env=environment | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
         start_new_session=True,
     )
@@ -42,36 +49,94 @@ def _take_host(environment: dict[str, str]) -> Any:
     return process
 
 
-def call(
-    function: Any, *arguments: Any, rehearsal: host.Job | None = None, is_users: bool = True
-) -> Any:
-    """Whatever goes wrong is a TrialError. A user's things must be sealed."""
-    job = functools.partial(function, *arguments)
-    environment = _ONE_THREAD | os.environ | {"DEAHC_QUIET": "1"}
-    request = host.Request(job, rehearsal, is_users, CAN_FORK, os.getcwd(), sys.path, environment)
-    process = _take_host(environment)
-    reply = None
+def _ask(request: host.Request) -> int:
+    """Returns the exit code of the job's process, or of the host if that died."""
+    process = _take_host(request.environment)
     try:
-        pickle.dump(request, process.stdin)
+        process.stdin.write(pickle.dumps(request))
         process.stdin.flush()
-        reply = pickle.load(process.stdout)
-    except (EOFError, OSError, pickle.UnpicklingError):
-        raise TrialError(host.death(process.wait()).fault) from None
-    finally:
-        if reply and not reply.imported:
-            _idle.append(process)
-        else:
-            _end(process)
-    if reply.fault:
-        raise TrialError(reply.fault)
-    return reply.value
+        code: int = pickle.load(process.stdout)
+    except BaseException as error:
+        _end(process)
+        if isinstance(error, EOFError | OSError | ValueError):
+            return int(process.wait())
+        raise
+    _idle.append(process)
+    return code
+
+
+def _place_in_code(scratch: Path) -> str:
+    with contextlib.suppress(OSError):
+        return (scratch / "stalled").read_text("utf-8").rstrip()
+    return ""
+
+
+def stalled_jobs() -> list[str]:
+    """Each job that is not calling its objective just now, with the line that it is at."""
+    places = [(name, _place_in_code(scratch)) for scratch, name in _running.copy().items()]
+    return [f"{name} was here:\n{place}" for name, place in places if place]
+
+
+@contextlib.contextmanager
+def _watched(name: str, tell: Callable[[str], None] | None) -> Iterator[Path]:
+    """A scratch folder for a job, which is named once if it seems to be stuck."""
+    done = threading.Event()
+
+    def watch() -> None:
+        while not done.wait(STUCK_SECONDS / 20):
+            with contextlib.suppress(OSError):
+                if time.time() - (scratch / "progress").stat().st_mtime > STUCK_SECONDS:
+                    words = f"has made no evaluation for {STUCK_SECONDS:g} s, and goes on."
+                    (tell or notices.send)(f"deahc: {name} {words}\n{_place_in_code(scratch)}")
+                    return
+
+    with tempfile.TemporaryDirectory(prefix="deahc-", ignore_cleanup_errors=True) as folder:
+        scratch = Path(folder)
+        (scratch / "progress").touch()
+        _running[scratch] = name
+        threading.Thread(target=watch, daemon=True).start()
+        try:
+            yield scratch
+        finally:
+            done.set()
+            del _running[scratch]
+
+
+def call(
+    function: Any,
+    *arguments: Any,
+    name: str | None,
+    warm_up: Callable[[], object] | None = None,
+    tell: Callable[[str], None] | None = None,
+) -> Any:
+    """Whatever goes wrong is a TrialError. A user's things must be sealed. A job with no `name`
+    has no code of the user's, and so runs in the host itself."""
+    environment = _ONE_THREAD | os.environ | {"DEAHC_QUIET": "1"}
+    with _watched(name or "", tell if name else lambda _: None) as scratch:
+        with (scratch / "job").open("wb") as file:
+            pickle.dump(functools.partial(function, *arguments), file, protocol=5)
+        place = os.getcwd(), sys.path, environment
+        code = _ask(host.Request(scratch, warm_up, bool(name), CAN_FORK, *place))
+        try:
+            outcome = pickle.loads((scratch / "reply").read_bytes())
+        except (OSError, EOFError, pickle.UnpicklingError):
+            cause = f"its process died with exit code {code}: it crashed, or ran out of memory"
+            raise TrialError(cause) from None
+    if isinstance(outcome, TrialError):
+        raise outcome
+    return outcome
 
 
 def _end(process: Any) -> None:
-    with contextlib.suppress(ValueError, OSError):  # another thread may have ended it
+    with contextlib.suppress(ValueError):  # another thread may have ended it
         _hosts.remove(process)
-        with process:
+        with contextlib.suppress(OSError, subprocess.TimeoutExpired):
+            process.stdin.close()  # which has it end its job first
+            process.wait(_ENDING_SECONDS)
+        if process.poll() is None:
             host.kill(process.pid)
+        process.wait()
+        process.stdout.close()
 
 
 @atexit.register

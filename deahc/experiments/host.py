@@ -1,35 +1,43 @@
-"""A host: a process that holds deahc and the packages that it rests on, and no code of the user's.
+"""The processes that run a user's code.
 
-It gives each job a copy of itself, by forking, and the end of that copy is the end of the job.
-Where forking is not safe, it runs one job and ends.
+    the kernel, or a Dask worker          fresh.py asks for a job, and waits
+     └─ a host, for each worker           this file: deahc and NumPy, and no code of the user's
+         └─ a process, for each job       job.py: a fork of the host, or else a new interpreter
+             └─ whatever the job starts   ended with it, as one process group
+
+A request goes to the host's standard input, and the job's exit code comes back by its standard
+output. The job itself and its reply are files in a scratch folder. When the standard input
+closes, which it does however the kernel ends, the host ends its job and itself.
 """
 
 import contextlib
+import gc
 import importlib
 import os
 import pickle
 import queue
+import shutil
 import signal
+import subprocess
 import sys
 import threading
-from collections.abc import Callable, Sequence
-from importlib.machinery import SourceFileLoader
-from typing import IO, Any, NamedTuple, NoReturn
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, NamedTuple
 
-from deahc.experiments.failures import explain
-from deahc.experiments.sealed import is_installed
+from deahc.experiments import job
 
-Job = Callable[[], Any]
 # Once a job has imported one of these, the host does, so that the next job need not. Any other
-# package may start a thread on import, which a copy would lack, or draw a seed, which all copies
+# package may start a thread on import, which a fork would lack, or draw a seed, which all forks
 # would share.
-_KEPT = ("numpy.", "scipy.", "numba.", "pandas.", "matplotlib.")
-_replies: IO[bytes]
+_KEPT = ("deahc.", "numpy.", "scipy.", "numba.", "pandas.", "matplotlib.")
+_GROUP_SECONDS = 1.0  # for a job's children to end, after they have been asked to
 
 
 class Request(NamedTuple):
-    job: Job
-    rehearsal: Job | None  # the host runs it before it forks, to load compiled code only once
+    scratch: Path
+    warm_up: Callable[[], object] | None  # the host runs it, to load compiled code only once
     is_users: bool  # if not, the host runs the job itself
     may_fork: bool
     folder: str
@@ -37,14 +45,13 @@ class Request(NamedTuple):
     environment: dict[str, str]
 
 
-class Reply(NamedTuple):
-    value: Any = None
-    fault: str = ""
-    imported: Sequence[str] = ()  # the modules of the process, if it has now ended
+def python(statement: str) -> list[str]:
+    """The command for a new interpreter like this one."""
+    return [sys.executable, "-P", "-u", "-X", "faulthandler", "-c", statement]
 
 
 def kill(pid: int) -> None:
-    """End a host with all that it has started."""
+    """End a process with its group."""
     with contextlib.suppress(OSError):
         if sys.platform == "win32":
             os.kill(pid, signal.SIGTERM)
@@ -52,94 +59,89 @@ def kill(pid: int) -> None:
             os.killpg(pid, signal.SIGKILL)
 
 
-def death(code: int) -> Reply:
-    return Reply(fault=f"its process died with exit code {code}: it crashed, or ran out of memory")
-
-
-def _attempt(job: Job) -> Reply:
-    try:
-        return Reply(job())
-    except BaseException as error:
-        return Reply(fault=explain(error))
-
-
-def _send(reply: Reply) -> None:
-    _replies.write(pickle.dumps(reply))
-    _replies.flush()
-
-
-def leave(job: Job) -> NoReturn:
-    """Reply with this job's outcome, and end the process. Any thread may do so."""
-    try:
-        _send(_attempt(job)._replace(imported=list(sys.modules)))
-    finally:
-        os._exit(0)
-
-
-def _dates_if_installed(loader: Any, file: str, usual: Any = SourceFileLoader.path_stats) -> Any:
-    """Bytecode is dated to the second, and so can miss an edit. With no dates, none is used."""
-    if not is_installed(file):
-        raise OSError
-    return usual(loader, file)
-
-
-def _run_last(job: Job) -> NoReturn:
-    importlib.invalidate_caches()
-    SourceFileLoader.path_stats = _dates_if_installed  # type: ignore[assignment, method-assign]
+def _end_group(pid: int) -> None:
+    """Asking first lets multiprocessing's resource tracker free what is in shared memory."""
     if sys.platform != "win32":
-        os.register_at_fork(after_in_child=_replies.close)  # the job's own children cannot reply
-    leave(job)
+        deadline = time.monotonic() + _GROUP_SECONDS
+        with contextlib.suppress(OSError):  # once the group is empty
+            while time.monotonic() < deadline:
+                os.killpg(pid, signal.SIGTERM)
+                time.sleep(0.01)
+            kill(pid)
 
 
-def _run_forked(job: Job) -> Reply:
-    global _replies
-    reading, writing = os.pipe()
-    if not (child := os.fork()):  # type: ignore[attr-defined, unused-ignore]
-        _replies = os.fdopen(writing, "wb")
-        _run_last(job)
-    os.close(writing)
-    with os.fdopen(reading, "rb") as pipe:
-        content = pipe.read()
-    code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    return death(code) if code or not content else pickle.loads(content)
+class _Host:
+    def __init__(self) -> None:
+        """Jobs get neither of the pipes."""
+        self._requests: IO[bytes] = os.fdopen(os.dup(0), "rb")
+        self._replies: IO[bytes] = os.fdopen(os.dup(1), "wb")
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        os.dup2(2, 1)
+        sys.stdout = sys.stderr
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the kernel's to handle
+        self._waiting: queue.Queue[Request] = queue.Queue()
+        self._running: dict[int, Path] = {}  # the job's process, with its scratch folder
 
+    def _listen(self) -> None:
+        try:
+            while True:
+                self._waiting.put(pickle.load(self._requests))
+        finally:
+            for pid, scratch in self._running.copy().items():
+                _end_group(pid)
+                kill(pid)
+                shutil.rmtree(scratch, ignore_errors=True)
+            kill(os.getpid())
 
-def _listen(pipe: IO[bytes], requests: "queue.Queue[Request]") -> None:
-    """The system closes the pipe when the parent ends, however it ends."""
-    try:
-        while True:
-            requests.put(pickle.load(pipe))
-    finally:
-        kill(os.getpid())
+    def _fork(self, scratch: Path) -> int:
+        assert sys.platform != "win32"
+        gc.freeze()  # so that the job's collector sees only the job's own objects
+        if not (pid := os.fork()):
+            os.setpgid(0, 0)
+            os.close(self._replies.fileno())
+            job.main(scratch)
+        self._running[pid] = scratch
+        return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
 
+    def _spawn(self, scratch: Path) -> int:
+        main = f"__import__('deahc.experiments.job').experiments.job.main({str(scratch)!r})"
+        path = {"PYTHONPATH": os.pathsep.join(sys.path[1:])}
+        process = subprocess.Popen(
+            python(main), stdout=2, env=os.environ | path, start_new_session=True
+        )
+        self._running[process.pid] = scratch
+        return process.wait()
 
-def serve() -> None:
-    """Requests come by standard input, and replies go by standard output. Jobs get neither."""
-    global _replies
-    pipe = os.fdopen(os.dup(0), "rb")
-    _replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    sys.stdout = sys.stderr
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    requests: queue.Queue[Request] = queue.Queue()
-    threading.Thread(target=_listen, args=(pipe, requests), daemon=True).start()
-    while True:
-        request = requests.get()
+    def _run(self, request: Request) -> int:
+        """Returns the exit code of the job's process."""
         os.chdir(request.folder)
         sys.path[:] = [request.folder, *request.path]
         os.environ.clear()
         os.environ.update(request.environment)
         if not request.is_users:
-            _send(_attempt(request.job))
-            continue
-        if not request.may_fork:
-            _run_last(request.job)
-        if request.rehearsal:
-            _attempt(request.rehearsal)
-        reply = _run_forked(request.job)
-        _send(Reply(reply.value, reply.fault))
-        for name in reply.imported:
-            if name.startswith(_KEPT):
-                with contextlib.suppress(Exception):
-                    importlib.import_module(name)
+            (request.scratch / "reply").write_bytes(job.outcome_of(job.run, request.scratch))
+            return 0
+        if request.may_fork and request.warm_up:
+            with contextlib.suppress(Exception):
+                request.warm_up()
+        code = self._fork(request.scratch) if request.may_fork else self._spawn(request.scratch)
+        _end_group(*self._running)
+        self._running.clear()
+        return code
+
+    def serve(self) -> None:
+        threading.Thread(target=self._listen, daemon=True).start()
+        while True:
+            request = self._waiting.get()
+            code = self._run(request)
+            imported = job.imported_by(request.scratch) if request.may_fork else []
+            self._replies.write(pickle.dumps(code))
+            self._replies.flush()
+            for name in imported:
+                if name.startswith(_KEPT):
+                    with contextlib.suppress(Exception):
+                        importlib.import_module(name)
+
+
+def serve() -> None:
+    _Host().serve()

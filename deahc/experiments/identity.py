@@ -14,13 +14,14 @@ from typing import Any
 
 import numpy as np
 
+from deahc.algorithms.de import DifferentialEvolution, plain_part
 from deahc.algorithms.engine.plain import PlainFunction
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.saving import from_settings, settings_of
 from deahc.compiled.stream import new_stream, uniforms
 from deahc.experiments import fresh
 from deahc.experiments.cell import Cell
-from deahc.experiments.tasks import travelling
+from deahc.experiments.sealed import Sealed, seal_or_none
 from deahc.problems import catalogue
 from deahc.problems.kernel import CompiledFunction
 from deahc.problems.problem import Benchmark, Problem, UsersProblem
@@ -40,6 +41,10 @@ def _repeated_values(problem: Problem, points: Any) -> Any:
     return values if np.array_equal(values, problem(points), equal_nan=True) else ()
 
 
+def _repeated_values_of_sealed(sealed: Sealed, points: Any) -> Any:
+    return _repeated_values(sealed.open(), points)
+
+
 @functools.lru_cache(maxsize=512)
 def problem_fingerprint(problem: Problem) -> str:
     low, high = problem.bounds.T
@@ -52,17 +57,23 @@ def problem_fingerprint(problem: Problem) -> str:
         return _digest(problem.bounds, problem.function.evaluator(len(low), [0])(points))
     # A user's function is known by its source, and by its values too if they repeat.
     source = problem.source if isinstance(problem, UsersProblem) else ""
-    probe = functools.partial(_repeated_values, problem, points)
-    sealed = travelling(probe) if isinstance(problem, UsersProblem) else None
+    sealed = seal_or_none(problem) if isinstance(problem, UsersProblem) else None
     with contextlib.suppress(Exception, SystemExit):  # its trials will fail, and say why
-        return _digest(problem.bounds, source, fresh.call(sealed) if sealed else probe())
+        if sealed:
+            name = f"a first call of {problem.name}"
+            values = fresh.call(_repeated_values_of_sealed, sealed, points, name=name)
+        else:
+            values = _repeated_values(problem, points)
+        return _digest(problem.bounds, source, values)
     return _digest(problem.bounds, source)
 
 
-@functools.cache
+@functools.lru_cache(maxsize=512)
 def _algorithm_fingerprint(algorithm: Algorithm, population: int, boundary: str) -> str:
     if isinstance(algorithm, PlainFunction):
         return _digest(algorithm.source)
+    if isinstance(algorithm, DifferentialEvolution) and plain_part(algorithm):
+        algorithm = dataclasses.replace(algorithm, local_search=None)
     if not algorithm.portable:
         return algorithm.revision
     # Long enough to pass from the bounds to the ties at the optimum.
@@ -83,8 +94,8 @@ def _algorithm_fingerprint(algorithm: Algorithm, population: int, boundary: str)
 def describe(cell: Cell) -> dict[str, Any]:
     problem = cell.problem
     algorithm = settings_of(cell.algorithm)
-    if isinstance(cell.algorithm, PlainFunction):
-        algorithm["name"] = cell.algorithm.name
+    if part := plain_part(cell.algorithm):
+        algorithm.get("local_search", algorithm)["name"] = part.name
     return {
         "problem": {
             "name": problem.name,
@@ -105,7 +116,8 @@ def method_in_words(cell: Cell) -> str:
     if isinstance(cell.algorithm, PlainFunction):
         return "a function of your own"
     settings = settings_of(cell.algorithm)
-    settings |= settings.pop("local_search", None) or {}
+    search = settings.pop("local_search", None) or {}
+    settings |= {"climb": "your own"} if plain_part(cell.algorithm) else search
     del settings["kind"]
     if settings.get("control", "fixed") != "fixed":  # it chooses these itself
         del settings["mutation"], settings["recombination"]

@@ -1,119 +1,226 @@
 """A user's things as bytes, which only the process that runs them opens.
 
-The user's own modules travel by value, as this process holds them, so that a cluster needs no
-copy of the files. Installed packages travel by name.
+What a cell defines travels by value, and lands in that process's `__main__`. What a file defines
+travels by name, and the file is imported there. Then the cells' changes to it are made again.
 """
 
 import contextlib
 import dataclasses
 import functools
+import importlib
 import io
+import linecache
 import os
 import pickle
 import random
 import sys
-from collections.abc import Callable
-from pathlib import Path
-from types import ModuleType
+from collections.abc import Callable, Iterable, Iterator
+from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import cloudpickle
 import numpy as np
+from numba.extending import is_jitted
 
-from deahc.compiled.cache import PACKAGE
+from deahc import notices
+from deahc.experiments import changes, fresh
+from deahc.experiments.changes import EditedError, Place
+from deahc.experiments.modules import Sources, importable_modules, users_modules
 
-_LIBRARIES = (os.path.dirname(os.__file__) + os.sep, f"{PACKAGE}{os.sep}")
 _CachedFunction = type(functools.cache(print))
+_NOWHERE = SimpleNamespace(write=lambda _: None)
+# These are the same thing wherever they are, so none needs to be found in a module.
+_UNIVERSAL = (type(None), int, float, str, ModuleType, type, BuiltinFunctionType, np.ufunc)
 
 
-@functools.cache
-def _installed_in(folder: Path) -> set[Path]:
-    """The files that pip has put here, as it does with --target."""
-    records = "\n".join(path.read_text("utf-8") for path in folder.glob("*.dist-info/RECORD"))
-    return {folder / line.partition(",")[0] for line in records.splitlines()}
+@dataclasses.dataclass(frozen=True)
+class _Call:
+    """It is unpickled as what the call returns."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+    def __reduce__(self) -> Any:
+        return self.function, self.arguments
 
 
-def is_installed(file: str) -> bool:
-    if "site-packages" in file or "dist-packages" in file or file.startswith(_LIBRARIES):
-        return True
-    return any(Path(file) in _installed_in(folder) for folder in Path(file).parents)
-
-
-def module_files() -> dict[str, str]:
-    """The file of each imported module, but for `__main__` and its like."""
-    return {
-        name: file
-        for name, module in sys.modules.copy().items()
-        if isinstance(module, ModuleType) and not name.startswith("__")
-        if (file := vars(module).get("__file__"))
-    }
-
-
-def users_modules() -> list[str]:
-    files = module_files().items()
-    return [name for name, file in files if file.endswith(".py") and not is_installed(file)]
-
-
-@dataclasses.dataclass
-class Sealed:
-    """Stands for the thing that `open` gives. Sealing something that holds this one merges the
-    two, so that opening it gives the things themselves."""
-
-    open: Callable[[], Any]
-
-    @functools.cached_property
-    def _thing(self) -> Any:
-        return self.open()
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self._thing(*arguments)
+def _namespace_of(module: str) -> dict[str, Any]:
+    return vars(importlib.import_module(module))
 
 
 def _cached(function: Callable[..., Any], settings: dict[str, Any]) -> Any:
     return functools.lru_cache(**settings)(function)
 
 
-def _load(content: bytes, path: list[str]) -> Any:
-    sys.path += [folder for folder in path if folder not in sys.path]
-    return pickle.loads(content)
+@contextlib.contextmanager
+def _by_value(modules: Iterable[str]) -> Iterator[None]:
+    with contextlib.ExitStack() as undo:
+        for name in set(modules) - cloudpickle.list_registry_pickle_by_value():
+            cloudpickle.register_pickle_by_value(sys.modules[name])
+            undo.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
+        yield
 
 
-class _Pickler(cloudpickle.Pickler):
-    def __init__(self) -> None:
-        self.content = io.BytesIO()
+class _ValuePickler(cloudpickle.Pickler):
+    """Arrays are not copied, but left in `buffers`."""
+
+    def __init__(self, file: Any) -> None:
+        self.buffers: list[pickle.PickleBuffer] = []
         self.generators: list[Any] = []
-        super().__init__(self.content)
+        super().__init__(file, buffer_callback=self.buffers.append)
 
     def reducer_override(self, thing: Any) -> Any:
         if isinstance(thing, np.random.BitGenerator | random.Random):
             self.generators.append(thing)
-        if isinstance(thing, Sealed):
-            return thing.open, ()
-        # cloudpickle would send only its name.
-        if isinstance(thing, _CachedFunction) and thing.__module__ in [
-            "__main__",
-            *users_modules(),
-        ]:
-            return _cached, (thing.__wrapped__, thing.cache_parameters())
+        if isinstance(thing, _CachedFunction):  # cloudpickle would send only its name
+            by_value = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+            if thing.__module__ in by_value:
+                return _cached, (thing.__wrapped__, thing.cache_parameters())
         return super().reducer_override(thing)
 
 
-def seal(thing: Any) -> Sealed:
-    """Raises whatever a part that cannot be pickled raises."""
-    pickler = _Pickler()
-    with contextlib.ExitStack() as undo:
-        for name in set(users_modules()) - cloudpickle.list_registry_pickle_by_value():
-            cloudpickle.register_pickle_by_value(sys.modules[name])
-            undo.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
-        pickler.dump(thing)
-    return Sealed(functools.partial(_load, pickler.content.getvalue(), sys.path.copy()))
-
-
 def generators_in(thing: Any) -> list[Any]:
-    """The generators of random numbers that an opened thing holds, if it can be pickled."""
-    pickler = _Pickler()
-    try:
+    """The generators of random numbers that a thing holds or names, if it can be pickled."""
+    pickler = _ValuePickler(_NOWHERE)
+    with contextlib.suppress(Exception), _by_value(users_modules()):
         pickler.dump(thing)
-    except Exception:
-        return []
-    return pickler.generators
+        return pickler.generators
+    return []
+
+
+class _Pickler(_ValuePickler):
+    """It sends whatever is in `imported` as its place, and notes what else it meets."""
+
+    def __init__(self, file: Any, imported: dict[Place, Any], is_remote: bool = False) -> None:
+        self.modules: set[str] = set()
+        self.definitions: list[Any] = []  # functions and classes
+        self.cells: dict[str, Any] | None = None  # the namespace of the cells' functions
+        self.cells_code: list[CodeType] = []
+        self._is_remote = is_remote
+        self._places = {id(thing): place for place, thing in imported.items()}
+        self._importable = importable_modules()
+        super().__init__(file)
+
+    def persistent_id(self, thing: Any) -> Place | None:
+        place = self._places.get(id(thing))
+        if place is None or isinstance(thing, _UNIVERSAL):
+            return None
+        if isinstance(thing, FunctionType) and thing.__module__ not in self._importable:
+            return None
+        self.modules.add(place[0])
+        return place
+
+    def reducer_override(self, thing: Any) -> Any:
+        self.modules.add(_module_of(thing))
+        if isinstance(thing, FunctionType | type | _CachedFunction):
+            self.definitions.append(thing)
+        if isinstance(thing, FunctionType):
+            self._keep_namespace(thing.__globals__)
+            if thing.__globals__ is self.cells:
+                self.cells_code.append(thing.__code__)
+        if isinstance(thing, Sources) and self._is_remote:
+            return Sources, dataclasses.astuple(thing.with_data())
+        if is_jitted(thing) and not self._is_remote:  # numba would send it without its cache
+            return *thing.__reduce__(), {"_cache": thing._cache}
+        return super().reducer_override(thing)
+
+    def _keep_namespace(self, namespace: dict[str, Any]) -> None:
+        """cloudpickle would give a function globals of its own."""
+        name = namespace.get("__name__")
+        if name == "__main__" and self.cells is None:
+            self.cells = namespace
+        is_modules = name in self._importable and vars(sys.modules[name]) is namespace
+        if is_modules or namespace is self.cells:
+            self.globals_ref.setdefault(id(namespace), _Call(_namespace_of, (name,)))
+
+
+class _Unpickler(pickle.Unpickler):
+    def persistent_load(self, place: Place) -> Any:
+        return changes.find(place)
+
+
+@dataclasses.dataclass(frozen=True)
+class Sealed:
+    sources: Sources
+    content: bytes
+    buffers: list[Any]
+    environment: dict[str, str]  # what the cells have changed of what the modules set
+    lines: dict[str, list[str]]  # the cells' texts, for tracebacks
+
+    def open(self) -> Any:
+        """Only in a fresh process, whose modules it changes."""
+        for file, lines in self.lines.items():
+            linecache.cache[file] = 0, None, lines, file
+        with self.sources.imported():
+            os.environ.update(self.environment)
+        thing, edits = _Unpickler(io.BytesIO(self.content), buffers=self.buffers).load()
+        for edit in edits:
+            changes.put(*edit)
+        return thing
+
+
+def _module_of(thing: Any) -> str:
+    name = thing.__name__ if isinstance(thing, ModuleType) else None
+    with contextlib.suppress(Exception):
+        name = name or thing.__module__
+    return name if isinstance(name, str) else ""
+
+
+def _can_find_any_global(code: CodeType) -> bool:
+    parts = changes.parts_of(code)
+    return any(name in ("globals", "eval", "exec") for part in parts for name in part.co_names)
+
+
+def _pickles(thing: Any, imported: dict[Place, Any]) -> bool:
+    with contextlib.suppress(Exception):
+        _Pickler(_NOWHERE, imported).dump(thing)
+        return True
+    return False
+
+
+def _cells_names(survey: _Pickler, imported: dict[Place, Any]) -> dict[str, Any]:
+    """The globals that the code may need though it does not name them: its own definitions, which
+    `pickle` looks up, and all the rest if it can look any up itself."""
+    cells = {k: v for k, v in (survey.cells or {}).items() if not k.startswith("__")}
+    if any(_can_find_any_global(code) for code in survey.cells_code):
+        shells_own = getattr(notices.shell(), "user_ns_hidden", ())
+        return {k: v for k, v in cells.items() if k not in shells_own and _pickles(v, imported)}
+    defined = set(map(id, survey.definitions))
+    return {name: thing for name, thing in cells.items() if id(thing) in defined}
+
+
+def seal(thing: Any, is_remote: bool = False) -> Sealed:
+    """Raises whatever a part that cannot be pickled raises."""
+    files = importable_modules()
+    with _by_value(users_modules().keys() - files):
+        survey = _Pickler(_NOWHERE, changes.contents(files))
+        survey.dump(thing)
+        # A module that the cells have imported may matter though the code never names it.
+        cells = survey.cells or vars(sys.modules["__main__"])
+        needed = survey.modules | set(map(_module_of, list(cells.values())))
+        found = changes.since_import([name for name in files if name in needed])
+        names = _cells_names(survey, found.unchanged)
+        edits = found.edits + [(("__main__", name), value) for name, value in names.items()]
+        content = io.BytesIO()
+        pickler = _Pickler(content, found.unchanged, is_remote)
+        pickler.dump((thing, edits))
+    cells_files = {code.co_filename for code in pickler.cells_code}
+    lines = {file: linecache.getlines(file) for file in cells_files}
+    sources = found.sources.with_data() if is_remote else found.sources
+    return Sealed(sources, content.getvalue(), pickler.buffers, found.environment, lines)
+
+
+def _open(sealed: Sealed) -> None:
+    sealed.open()
+
+
+def seal_or_none(thing: Any, is_remote: bool = False) -> Sealed | None:
+    """None if another process could not open it."""
+    try:
+        sealed = seal(thing, is_remote)
+        fresh.call(_open, sealed, name="importing your code")
+    except EditedError:
+        raise
+    except Exception:  # each kind of object refuses in its own way
+        return None
+    return sealed

@@ -1,5 +1,6 @@
 """The run store: one .npz file a cell, with a record for each trial. See docs/formats.md."""
 
+import contextlib
 import hashlib
 import re
 from pathlib import Path
@@ -8,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from deahc import notices
+from deahc.algorithms.engine.run import Algorithm
+from deahc.algorithms.engine.saving import from_settings
 from deahc.experiments.cell import Cell, Trials
 from deahc.experiments.identity import describe, key_of
-from deahc.experiments.machine import describe_machine
+from deahc.experiments.machine import describe_machine, has_same_arithmetic
 from deahc.files import DamagedFileError, locked, read_archive, write_archive
 
 FORMAT = 1
@@ -42,19 +45,30 @@ def merge(*batches: Trials) -> Trials:
     return trials[np.unique(trials["trial"], return_index=True)[1]]
 
 
+def _as_record(trials: Trials, cell: Cell) -> Trials:
+    """Before version 0.4.0, a trial had no count of repairs."""
+    if (*(trials.dtype.names or ()), "repaired") != cell.record.names:
+        return trials
+    return np.array([(*trial, 0) for trial in trials.tolist()], cell.record)
+
+
 class Store:
     """Reads and writes `folder`. Also reads `fallback`, if there is one, and never writes there."""
 
     def __init__(self, folder: Path, fallback: Path | None = None) -> None:
         self.folder = folder
-        self._sources = [folder] if fallback is None else [folder, fallback]
+        self.sources = [folder] if fallback is None else [folder, fallback]
         self._lock = folder.with_name(f".{folder.name}.lock")
         self._named: set[Path] = set()
+        self._discarded: set[tuple[Path, Algorithm]] = set()  # from the fallback
 
     def _read(self, folder: Path, cell: Cell) -> Trials:
         path = folder / file_name(cell)
+        if (folder, cell.algorithm) in self._discarded:
+            return np.zeros(0, cell.record)
         try:
             about, trials = read_cell(path)
+            trials = _as_record(trials, cell)
             if about.get("key") != key_of(cell) or trials.dtype != cell.record:
                 raise DamagedFileError(f"{path} is damaged: it holds another cell")
         except FileNotFoundError:
@@ -67,7 +81,15 @@ class Store:
         return trials
 
     def load(self, cell: Cell) -> Trials:
-        return merge(*(self._read(folder, cell) for folder in self._sources))
+        return merge(*(self._read(folder, cell) for folder in self.sources))
+
+    def repeatable(self, folder: Path, cell: Cell) -> Trials:
+        """The cell's trials in this folder, unless they rest on another machine's arithmetic."""
+        trials = self._read(folder, cell)
+        if not len(trials) or cell.is_compiled:
+            return trials
+        about, _ = read_cell(folder / file_name(cell))
+        return trials if has_same_arithmetic(about["made_with"]) else trials[:0]
 
     def save(self, cell: Cell, trials: Trials) -> None:
         """Add trials to the cell's file, keeping any that another run has put there."""
@@ -78,12 +100,23 @@ class Store:
 
     def set_aside(self, cell: Cell) -> None:
         """Move the trials of code that has since changed to where nothing reads them."""
-        path = self.folder / file_name(cell)
-        with locked(self._lock):
-            if len(trials := self._read(self.folder, cell)):
-                aside = self.folder / "outdated" / f"{path.stem}_{_digest(trials)}.npz"
-                aside.parent.mkdir(exist_ok=True)
-                path.replace(aside)
+        self._set_aside(self.folder / file_name(cell))
+
+    def _set_aside(self, path: Path) -> None:
+        with locked(self._lock), contextlib.suppress(FileNotFoundError, DamagedFileError):
+            aside = self.folder / "outdated" / f"{path.stem}_{_digest(read_cell(path)[1])}.npz"
+            aside.parent.mkdir(exist_ok=True)
+            path.replace(aside)
+
+    def discard(self, folder: Path, algorithm: Algorithm) -> None:
+        """Stop using any of this algorithm's trials that are now in this folder."""
+        if folder != self.folder:
+            self._discarded.add((folder, algorithm))
+            return
+        for path in folder.glob("*.npz"):
+            with contextlib.suppress(ValueError, KeyError, TypeError):  # it is not ours to judge
+                if from_settings(read_cell(path)[0]["cell"]["algorithm"]) == algorithm:
+                    self._set_aside(path)
 
 
 def file_name(cell: Cell) -> str:

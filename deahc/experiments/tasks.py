@@ -1,20 +1,24 @@
-"""A trial of a user's code. It starts with every generator of random numbers seeded for it."""
+"""What a worker is given to do. A trial of a user's code has a process of its own, and starts with
+every generator of random numbers seeded for it."""
 
 import dataclasses
 import functools
 import itertools
 import random
 import threading
+from collections.abc import Callable
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from numba import _helperlib
 
-from deahc.algorithms.engine.plain import PlainFunction
-from deahc.experiments import fresh, host
+from deahc.experiments import fresh, job
 from deahc.experiments.cell import Cell, Trials, advance, run_trials
-from deahc.experiments.sealed import Sealed, generators_in, seal
+from deahc.experiments.sealed import Sealed, generators_in, seal_or_none
+from deahc.experiments.users_code import with_function
 
+Task = Callable[..., Trials]  # of the trials' numbers, and of how to `tell` that one is stuck
 # A search that is told of the budget's end may tidy up, within these limits.
 _GRACE_SECONDS = 2.0
 _GRACE_CALLS = 100
@@ -44,14 +48,18 @@ def run_here(cell: Cell, number: int) -> Trials:
         random.setstate(states[1])
 
 
-def _run_alone(sealed: Sealed, numbers: list[int]) -> Trials:
+def _run_alone(outline: Cell, sealed: Sealed, number: int) -> Trials:
     """One trial, in a process that ends with it."""
-    (number,) = numbers
-    cell = sealed.open()
+    function, algorithm = sealed.open()
+    problem = with_function(outline.problem, function)
+    cell = dataclasses.replace(outline, problem=problem, algorithm=algorithm)
     _seed(cell, number)
     search = cell.search(number)
-    end = functools.partial(host.leave, functools.partial(advance, cell, number, search, 0))
+    job.current.progress = lambda: search.run.evaluations
     refusals = itertools.count()
+
+    def end() -> None:
+        job.current.end(job.outcome_of(advance, cell, number, search, 0))
 
     def on_refusal() -> None:
         threading.excepthook = lambda _: None  # the search's threads end with an exception
@@ -61,46 +69,57 @@ def _run_alone(sealed: Sealed, numbers: list[int]) -> Trials:
         elif count >= _GRACE_CALLS:
             end()
 
-    search.state.on_refusal = on_refusal  # only a plain function can go on past its budget
+    fun = getattr(search.state, "fun", search.state)
+    fun.on_refusal = on_refusal  # only a user's algorithm can go on past its budget
     return advance(cell, number, search, cell.budget)
+
+
+def _run_in_process(outline: Cell, sealed: Sealed, numbers: list[int], tell: Any = None) -> Trials:
+    (number,) = numbers
+    name = f"{outline.label} on {outline.problem.name}, trial {number},"
+    warm_up = functools.partial(run_trials, dataclasses.replace(outline, budget=1), [0])
+    arguments = outline, sealed, number
+    return fresh.call(_run_alone, *arguments, name=name, warm_up=warm_up, tell=tell)
+
+
+def _run_pickled(cell: bytes, numbers: list[int]) -> Trials:
+    return run_trials(cloudpickle.loads(cell), numbers)
+
+
+def _run_in_host(cell: bytes, numbers: list[int], tell: Any = None) -> Trials:
+    return fresh.call(_run_pickled, cell, numbers, name=None)
+
+
+def _run_in_thread(cell: Cell, cancel: Any, numbers: list[int], tell: Any = None) -> Trials:
+    return run_trials(cell, numbers, cancel)
 
 
 def _call_once(fun: Any, bounds: Any, *_: Any) -> None:
     fun(bounds[:, 0])
 
 
-def _rehearsal(cell: Cell) -> Sealed:
-    """A brief trial with the cell's compiled code, and with none of the user's."""
-    problem, algorithm = cell.problem, cell.algorithm
-    if callable(problem.function):
-        problem = dataclasses.replace(problem, function=sum)
-    if isinstance(algorithm, PlainFunction):
-        algorithm = dataclasses.replace(algorithm, search=_call_once)
-    brief = dataclasses.replace(cell, problem=problem, algorithm=algorithm, budget=1)
-    return seal(functools.partial(run_trials, brief, [0]))
+def _outline(cell: Cell) -> Cell:
+    """The cell with its compiled code, and with stand-ins for the user's."""
+    problem = with_function(cell.problem, sum)
+    algorithm = with_function(cell.algorithm, _call_once)
+    return dataclasses.replace(cell, problem=problem, algorithm=algorithm)
 
 
-def _open(sealed: Sealed) -> None:
-    sealed.open()
-
-
-def travelling(thing: Any) -> Sealed | None:
-    """The thing, sealed, unless another process could not open it."""
-    try:
-        sealed = seal(thing)
-        fresh.call(_open, sealed)
-    except Exception:  # each kind of object refuses in its own way
-        return None
-    return sealed
-
-
-def task_for(cell: Cell, cancel: threading.Event | None) -> Any:
-    """None if the cell holds something that cannot leave this process."""
-    if cell.users_code:
-        if sealed := travelling(cell):
-            return functools.partial(fresh.call, _run_alone, sealed, rehearsal=_rehearsal(cell))
-        return None
-    if cell.is_compiled:
-        return functools.partial(run_trials, cell, cancel=cancel)
-    trials = seal(functools.partial(run_trials, cell))
-    return functools.partial(fresh.call, trials, is_users=False)
+def tasks_for(cells: list[Cell], cancel: threading.Event | None) -> dict[Cell, Task]:
+    """For each cell but those whose code cannot leave this process. With no `cancel`, they are
+    for a cluster."""
+    tasks: dict[Cell, Task] = {}
+    seals: dict[Any, Sealed | None] = {}  # one for all the cells that have the same code
+    for cell in cells:
+        if cell.users_code:
+            function = cell.problem.function if callable(cell.problem.function) else None
+            code = id(function), cell.algorithm
+            if code not in seals:
+                seals[code] = seal_or_none((function, cell.algorithm), is_remote=not cancel)
+            if sealed := seals[code]:
+                tasks[cell] = functools.partial(_run_in_process, _outline(cell), sealed)
+        elif cell.is_compiled:
+            tasks[cell] = functools.partial(_run_in_thread, cell, cancel)
+        else:
+            tasks[cell] = functools.partial(_run_in_host, cloudpickle.dumps(cell))
+    return tasks

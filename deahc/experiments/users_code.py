@@ -7,108 +7,148 @@ A `module:name` is imported only in fresh processes, so it is always read from i
 import dataclasses
 import functools
 import hashlib
-import importlib
 import inspect
-import operator
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from deahc.algorithms.de import plain_part, with_plain_part
 from deahc.algorithms.engine.plain import PlainFunction
 from deahc.algorithms.engine.run import Algorithm
 from deahc.experiments import fresh
 from deahc.experiments.failures import explain
-from deahc.experiments.sealed import Sealed, module_files, seal, users_modules
-from deahc.problems.problem import Problem, UsersProblem
+from deahc.experiments.modules import Recorder, Sources, module_files
+from deahc.problems.problem import Problem, UsersProblem, is_bounded
 
-# From what a name refers to, it makes the fields of a problem, or for a search only "function".
-Maker = Callable[[Any], dict[str, Any]]
-
-
-def _find(reference: str) -> Any:
-    module, _, name = reference.partition(":")
-    return operator.attrgetter(name)(importlib.import_module(module))
+Maker = Callable[[Any], Any]  # of a Problem or an Algorithm, from what a name refers to
 
 
-def _read(reference: str) -> tuple[Sealed, bytes]:
-    """The thing if it is a composed algorithm, and the text of its module and of the user's
-    modules that this imports."""
-    module = reference.partition(":")[0]
-    importlib.import_module(module)
-    modules = users_modules()
-    if module not in modules and Path(f"{module}.py").exists():
-        raise ImportError(f"Python already has a module {module}; rename {module}.py")
-    files = module_files()
-    texts = [Path(files[name]).read_bytes() for name in sorted({module, *modules}) if name in files]
-    thing = _find(reference)
-    return seal(thing if isinstance(thing, Algorithm) else None), b"".join(texts)
+def function_of(thing: Any) -> Any:
+    """The user's function that is in a problem or an algorithm, or that the thing is."""
+    if isinstance(thing, Problem):
+        return thing.function
+    if isinstance(thing, Algorithm):
+        return part.search if (part := plain_part(thing)) else None
+    return thing
 
 
-def _text_of(thing: Any) -> bytes:
-    code: Any = thing.function if isinstance(thing, Problem) else thing
-    try:
-        return inspect.getsource(code).encode()
-    except (OSError, TypeError):
-        return b""
+def with_function(made: Any, function: Callable[..., Any]) -> Any:
+    """A problem or an algorithm with this in the place of its Python function, if it has one."""
+    if isinstance(made, Algorithm):
+        return with_plain_part(made, search=function)
+    return dataclasses.replace(made, function=function) if callable(made.function) else made
 
 
-def sourced(problem: Problem, source: str) -> UsersProblem:
-    return UsersProblem(**_as_problem(problem, problem.dimension), source=source)
+def with_source(problem: Problem, source: str) -> Problem:
+    if not is_bounded(problem):  # F7, which would be confined to a box that lacks its optimum
+        return problem
+    fields = {field.name: vars(problem)[field.name] for field in dataclasses.fields(Problem)}
+    return UsersProblem(**fields, source=source)
 
 
-def _as_problem(thing: Any, dimension: int) -> dict[str, Any]:
+def _as_problem(thing: Any, dimension: int) -> Problem:
     is_factory = callable(thing) and not isinstance(thing, Problem)
     problem = thing(dimension) if is_factory else thing
     if not isinstance(problem, Problem):
         raise TypeError(f"it gave {problem!r}")
-    return {field.name: vars(problem)[field.name] for field in dataclasses.fields(Problem)}
+    return with_source(problem, "")
 
 
-def _as_search(thing: Any) -> dict[str, Any]:
+def _as_algorithm(thing: Any) -> Algorithm:
     """A class that takes other arguments stands for an instance of it."""
+    if isinstance(thing, Algorithm):
+        return thing
     try:
         inspect.signature(thing).bind("fun", "bounds", "max_evals", "rng")
     except TypeError as error:
         if not inspect.isclass(thing):
             raise TypeError(error) from None  # without the traceback through `inspect`
-        return _as_search(thing())
-    return {"function": thing}
+        return _as_algorithm(thing())
+    return PlainFunction(search=thing, source="")
 
 
-def _function_from_file(reference: str, make: Maker) -> Any:
-    return make(_find(reference))["function"]
+def _find(reference: str) -> Any:
+    """In a module that has been imported. A number is a place in a list."""
+    module, _, names = reference.partition(":")
+    thing: Any = sys.modules[module]
+    for name in names.split("."):
+        thing = thing[int(name)] if name.isdecimal() else getattr(thing, name)
+    return thing
 
 
-def _sealed_from_file(reference: str, make: Maker) -> Any:
-    """What `make` makes of the thing, with the user's function in it sealed."""
-    fields = make(_find(reference))
-    if callable(fields["function"]):  # one of deahc's compiled functions is not
-        try:
-            fields["function"] = seal(fields["function"])
-            fields["function"].open()
-        except Exception:  # it cannot be pickled, so each trial will import it
-            fields["function"] = Sealed(functools.partial(_function_from_file, reference, make))
-    return fields
+def _import_function(sources: Sources, reference: str, make: Maker) -> Any:
+    with sources.imported():
+        return function_of(make(_find(reference)))
+
+
+class _InFile:
+    """Stands for a function that is in a file. Unpickling it imports the function itself."""
+
+    def __init__(self, sources: Sources, reference: str, make: Maker) -> None:
+        self._arguments = sources, reference, make
+
+    def __reduce__(self) -> Any:
+        return _import_function, self._arguments
+
+    @functools.cached_property
+    def _function(self) -> Any:
+        return _import_function(*self._arguments)
+
+    def __call__(self, *arguments: Any) -> Any:
+        """Beside code that cannot be pickled, it has to run in this process."""
+        return self._function(*arguments)
+
+
+def _read(reference: str) -> tuple[Sources, bytes, list[str]]:
+    """The modules, their text as one, and the references in the thing if that is a list."""
+    module = reference.partition(":")[0]
+    asked = Sources([module], {}, {})
+    recorder = Recorder(asked)
+    with asked.imported():
+        sources = recorder.sources()
+    if module not in sources.files and Path(f"{module}.py").exists():
+        raise ImportError(f"Python already has a module {module}; rename {module}.py")
+    texts = sources.texts.copy()
+    if file := module_files().get(module):
+        texts[module] = Path(file).read_bytes()
+    thing = _find(reference)
+    items = enumerate(thing if isinstance(thing, list | tuple) else [])
+    references = [item if isinstance(item, str) else f"{reference}.{k}" for k, item in items]
+    return sources, b"".join(texts[name] for name in sorted(texts)), references
+
+
+def _make_from_file(sources: Sources, reference: str, make: Maker) -> tuple[Any, Sources]:
+    """What `make` makes of the thing, less the user's function; and what that took to make."""
+    recorder = Recorder(sources)
+    with sources.imported():
+        return with_function(make(_find(reference)), print), recorder.sources()
 
 
 @dataclasses.dataclass
-class Own:
+class UsersCode:
     reference: str  # "module:name"; for a thing from a notebook's cell, the module is __main__
-    thing: Any  # None for a function or a problem that stays in its file
     text: bytes
+    thing: Any = None  # unless it stays in its file,
+    sources: Sources | None = None  # which is then among these
+    items: list[str] = dataclasses.field(default_factory=list)  # its references, if it is a list
     _problems: dict[int, Problem] = dataclasses.field(default_factory=dict)
 
     @classmethod
-    def of(cls, name: str, thing: Any) -> "Own":
-        return cls(f"__main__:{name}", thing, _text_of(thing))
+    def of(cls, name: str, thing: Any) -> "UsersCode":
+        try:
+            text = inspect.getsource(function_of(thing)).encode()
+        except (OSError, TypeError):
+            text = b""
+        return cls(f"__main__:{name}", text, thing)
 
     @classmethod
-    def load(cls, reference: str) -> "Own":
+    def load(cls, reference: str) -> "UsersCode":
         try:
             if reference.startswith("__main__:"):
                 return cls.of(reference.partition(":")[2], _find(reference))
-            sealed, text = fresh.call(_read, reference)
-            return cls(reference, sealed.open(), text)
+            sources, text, items = fresh.call(_read, reference, name=f"importing {reference}")
+            return cls(reference, text, sources=sources, items=items)
         except Exception as error:
             raise ValueError(f"cannot load {reference!r}: {explain(error)}") from error
 
@@ -121,12 +161,16 @@ class Own:
         return hashlib.sha256(self.reference.encode() + self.text).hexdigest()
 
     def _made(self, make: Maker, wanted: str) -> Any:
+        reference = self.reference
         try:
-            if self.thing is None:
-                return fresh.call(_sealed_from_file, self.reference, make)
-            return make(self.thing)
+            if not self.sources:
+                return make(self.thing)
+            job = _make_from_file, self.sources, reference, make
+            made, sources = fresh.call(*job, name=f"importing {reference}")
+            return with_function(made, _InFile(sources, reference, make))
         except Exception as error:
-            raise ValueError(f"{self.reference} must be {wanted} {explain(error)}") from error
+            name = reference.removeprefix("__main__:")
+            raise ValueError(f"{name} must be {wanted} {explain(error)}") from error
 
     def problem(self, dimension: int) -> Problem:
         """The problem at `dimension`, or at its own if it has only one."""
@@ -136,12 +180,10 @@ class Own:
                 f"and returns one, but given {dimension} it raised"
             )
             made = self._made(functools.partial(_as_problem, dimension=dimension), wanted)
-            self._problems[dimension] = UsersProblem(**made, source=self.source)
+            self._problems[dimension] = with_source(made, self.source)
         return self._problems[dimension]
 
     def algorithm(self) -> Algorithm:
-        if isinstance(self.thing, Algorithm):
-            return self.thing
         wanted = "a composed DE, or a function that takes (fun, bounds, max_evals, rng)."
-        search = self._made(_as_search, wanted)["function"]
-        return PlainFunction(search=search, name=self.reference, source=self.source)
+        made = self._made(_as_algorithm, wanted)
+        return with_plain_part(made, name=self.reference, source=self.source)

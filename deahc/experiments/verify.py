@@ -37,7 +37,8 @@ class Verification:
 
 
 def _cell(description: dict[str, Any], others: OtherProblems) -> Cell:
-    if description["algorithm"]["kind"] == PlainFunction.__name__:
+    algorithm = description["algorithm"]
+    if (algorithm.get("local_search") or algorithm)["kind"] == PlainFunction.__name__:
         raise _SkippedError("the algorithm is a user's function")
     if description["problem"]["built_in"]:
         return rebuild(description)

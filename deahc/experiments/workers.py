@@ -14,8 +14,9 @@ import numpy as np
 from deahc import notices
 from deahc.experiments import cluster, fresh
 from deahc.experiments.cell import Cell, Trials
+from deahc.experiments.failures import TrialError
 from deahc.experiments.identity import key_of
-from deahc.experiments.tasks import run_here, task_for
+from deahc.experiments.tasks import run_here, tasks_for
 
 Wanted = Mapping[Cell, list[int]]  # the numbers of trials
 Keeper = Callable[[Cell, Trials], None]
@@ -35,7 +36,10 @@ def threads(count: int, cancel: threading.Event) -> Iterator[cluster.Pool]:
     pool = ThreadPoolExecutor(count)
     try:
         yield pool.submit, lambda: count
-    except BaseException:
+    except BaseException as error:
+        if isinstance(error, KeyboardInterrupt):
+            for job in fresh.stalled_jobs():
+                error.add_note(job)
         cancel.set()
         pool.shutdown(wait=False, cancel_futures=True)
         fresh.end_hosts()
@@ -43,23 +47,27 @@ def threads(count: int, cancel: threading.Event) -> Iterator[cluster.Pool]:
 
 
 class Workers:
-    def __init__(self, count: int, scheduler: str | None) -> None:
+    """A failure of a user's code costs only its own cell, unless they are to `stop_at_failure`."""
+
+    def __init__(self, count: int, scheduler: str | None, stop_at_failure: bool = False) -> None:
         self.count = count
-        self.failed: dict[str, str] = {}  # why, for the key of each of a user's cells that has
+        self.failed: dict[str, TrialError] = {}  # by the cell's key
         self._scheduler = scheduler
+        self._stops_at_failure = stop_at_failure
 
     def compute(self, wanted: Wanted, label: str, keep: Keeper) -> None:
         """Hand finished trials to `keep` every few seconds, and when this ends in any way."""
         cancel = None if self._scheduler else threading.Event()
-        tasks = {cell: task_for(cell, cancel) for cell in wanted if wanted[cell]}
-        if not tasks:
+        cells = [cell for cell in wanted if wanted[cell]]
+        if not cells or self._has_stopped:
             return
-        if held := [cell for cell in tasks if not tasks[cell]]:
+        tasks = tasks_for(cells, cancel)
+        if held := [cell for cell in cells if cell not in tasks]:
             notices.send(_UNPICKLABLE)
-        seconds = sum(cell.cost * len(wanted[cell]) for cell in tasks)
+        seconds = sum(cell.cost * len(wanted[cell]) for cell in cells)
         pool = threads(self.count, cancel) if cancel else cluster.connect(self._scheduler)
         with pool as (submit, slots), notices.progress(label, seconds) as advance:
-            shares = self._shares({cell: wanted[cell] for cell in tasks if tasks[cell]}, slots)
+            shares = self._shares({cell: wanted[cell] for cell in tasks}, slots)
             futures = ((submit(tasks[cell], numbers), cell) for cell, numbers in shares)
             self._keep_busy(futures, slots, advance, keep)
             for cell in held:
@@ -67,6 +75,7 @@ class Workers:
                     for number in wanted[cell]:
                         keep(cell, run_here(cell, number))
                         advance(cell.cost)
+            advance(seconds)  # for any cell that failed
 
     @contextlib.contextmanager
     def _noting_failure(self, cell: Cell) -> Iterator[None]:
@@ -75,7 +84,12 @@ class Workers:
         except Exception as error:  # a TrialError, or Dask's KilledWorker
             if not cell.users_code:
                 raise
-            self.failed.setdefault(key_of(cell), str(error))
+            failure = error if isinstance(error, TrialError) else TrialError(error)
+            self.failed.setdefault(key_of(cell), failure)
+
+    @property
+    def _has_stopped(self) -> bool:
+        return self._stops_at_failure and bool(self.failed)
 
     def _shares(self, wanted: Wanted, slots: Callable[[], int]) -> Iterator[tuple[Cell, list[int]]]:
         """Short trials go in groups. The last groups are small, so that workers finish together."""
@@ -84,7 +98,7 @@ class Workers:
             is_grouped = cell.is_compiled and not cell.users_code
             most = int(_TASK_SECONDS / cell.cost) if is_grouped else 1
             waiting = numbers
-            while waiting and key_of(cell) not in self.failed:
+            while waiting and key_of(cell) not in self.failed and not self._has_stopped:
                 size = max(min(most, left // (_QUEUED * slots())), 1)
                 yield cell, waiting[:size]
                 waiting = waiting[size:]
