@@ -6,13 +6,22 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from deahc.algorithms.de import DifferentialEvolution
     from deahc.algorithms.local_search import LocalSearch
+    from deahc.notebook.comparing import compare
     from deahc.optimize.minimize import minimize
     from deahc.optimize.optimizer import Optimizer
     from deahc.problems.catalogue import problem
     from deahc.problems.problem import Problem
 
-__version__ = "0.3.0"
-__all__ = ["DifferentialEvolution", "LocalSearch", "Optimizer", "Problem", "minimize", "problem"]
+__version__ = "0.4.0"
+__all__ = [
+    "DifferentialEvolution",
+    "LocalSearch",
+    "Optimizer",
+    "Problem",
+    "compare",
+    "minimize",
+    "problem",
+]
 
 # Imported at first use, so that `deahc --help` does not wait for numba and SciPy, and the
 # paper's notebooks do not load `optimize`.
@@ -21,6 +30,7 @@ _HOMES = {
     "LocalSearch": "algorithms.local_search",
     "Optimizer": "optimize.optimizer",
     "Problem": "problems.problem",
+    "compare": "notebook.comparing",
     "minimize": "optimize.minimize",
     "problem": "problems.catalogue",
 }

@@ -23,7 +23,7 @@ from deahc import checks, locations
 from deahc.experiments import cluster
 from deahc.files import write_atomically
 from deahc.notebook import outputs, parameters
-from deahc.notebook.index import defaults_of, notebooks
+from deahc.notebook.index import defaults, notebooks
 from deahc.notebook.settings import Settings
 from deahc.report import provenance, score
 
@@ -33,14 +33,14 @@ _SAVING_SECONDS = 0.7
 
 
 def share_out(names: list[str], given: Mapping[str, Any]) -> dict[Settings, dict[str, Any]]:
-    """Each notebook's settings, and the parameters that it takes, once all are known to work."""
-    defaults = {name: defaults_of(notebooks()[name]) for name in names}
-    valid = [key for some in defaults.values() for key in some]
+    """Each notebook's settings, and all its parameters, once all are known to work. They are all
+    passed on, since a user may have saved other values in the notebook's file."""
+    valid = [key for name in names for key in defaults(name)]
     values = parameters.convert({checks.one_of("parameter", k, valid): v for k, v in given.items()})
     shares = {}
-    for name, usual in defaults.items():
-        share = {key: value for key, value in values.items() if key in usual}
-        shares[Settings(name, usual | share)] = share
+    for name in names:
+        share = {key: values.get(key, usual) for key, usual in defaults(name).items()}
+        shares[Settings(name, share)] = share
     cluster.check(values.get("scheduler"))
     return shares
 
@@ -86,6 +86,8 @@ def _tidy(notebook: Any, source: Path, target: Path, is_refresh: bool) -> str:
         notebook.cells = [cell for cell in cells if "injected-parameters" not in cell.metadata.tags]
     for cell in notebook.cells:
         cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.tags else {}
+        if "injected-parameters" in cell.metadata.get("tags", []):  # it finds the folder it is in
+            cell.source = re.sub("^out = .*$", "out = None", cell.source, flags=re.MULTILINE)
         if cell.cell_type == "markdown" and not is_refresh:
             cell.source = _relink(cell.source, source, target)
     for count, cell in enumerate((c for c in notebook.cells if c.cell_type == "code"), 1):
@@ -151,12 +153,13 @@ def execute(settings: Settings, given: Mapping[str, Any]) -> Outcome:
         except Exception as error:
             raise RuntimeError(f"{name} stopped. {error!r}") from None
         path = "notebooks" / source.relative_to(locations.shipped("notebooks"))
+        folder = settings.folder
         write_atomically(
-            stage / path, _tidy(notebook, source, settings.out / path, settings.is_refresh)
+            stage / path, _tidy(notebook, source, folder.path / path, folder.is_refresh)
         )
         record = provenance.read(stage)[name]
         files = outputs.files_in(stage)
-        held = outputs.publish(settings.out, name, files, settings.is_refresh, report=True)
+        held = outputs.publish(folder, name, files, report=True)
         record["faults"] += held
         record["failed"] += len(held)
         return Outcome(score.read_tables(stage), score.read_claims(stage), record)

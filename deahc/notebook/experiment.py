@@ -1,31 +1,30 @@
-"""A notebook's cells, from the store or else computed, and what was wrong with any of them."""
+"""Cells, from the store or else computed, and what was wrong with any of them."""
 
 import dataclasses
-import datetime
-import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from deahc import notices
-from deahc.algorithms.engine.plain import PlainFunction
-from deahc.experiments import cluster, fresh
+from deahc.algorithms.de import plain_part
+from deahc.experiments import cluster
 from deahc.experiments.dispatcher import Dispatcher
+from deahc.experiments.failures import TrialError
 from deahc.experiments.identity import key_of, problem_fingerprint
-from deahc.experiments.machine import describe_machine
-from deahc.experiments.sealed import users_modules
-from deahc.experiments.store import Store
-from deahc.notebook.parameters import PLUMBING
-from deahc.notebook.reading import other_than
-from deahc.notebook.settings import Settings, Stated
+from deahc.experiments.modules import users_modules
+from deahc.experiments.workers import Workers
+from deahc.notebook.folders import OutputFolder
+from deahc.notebook.lineup import Lineup
 from deahc.problems.problem import UsersProblem, without_optimum
 from deahc.processes import available_cores
-from deahc.report import provenance
 from deahc.report.agreement import SOLVED
 from deahc.report.results import CellResult, CellResults
 
-Plan = Sequence[tuple[str, Stated, Mapping[str, float]]]  # a label, a cell, its place in a sweep
+_STALE = (
+    "A stored trial did not come out the same when it was run again, so the algorithm has changed. "
+    "None of its stored trials was used."
+)
 _UNCHECKED = (
     "The stored trials are reused but could not be checked, because the code gives another result "
     "each time. Take its random numbers from `rng` or `numpy.random`. To recompute the trials, "
@@ -68,6 +67,8 @@ def _screened(results: list[CellResult]) -> list[CellResult]:
     screened = []
     for found in results:
         result = _as_values(found) if (found.problem, found.dimension) in misstated else found
+        if result.cell.users_code:
+            result = result.without_negative_errors()
         if not result.has_errors:
             result.trials["reached_at"] = 0
         is_lost = np.isinf(result.trials["error"])
@@ -81,114 +82,99 @@ def _screened(results: list[CellResult]) -> list[CellResult]:
     return screened
 
 
+def _by_fault(faults: Iterable[tuple[str, str]]) -> list[str]:
+    """Each fault once, after the cells that have it."""
+    cells: dict[str, dict[str, None]] = {}
+    for cell, fault in faults:
+        cells.setdefault(fault, {})[cell] = None
+    return [f"{', '.join(cells[fault])}: {fault}" for fault in cells]
+
+
 class Experiment:
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        scheduler = settings.values.get("scheduler")
+    """`values` are checked parameters, of which it takes `workers` and `scheduler`."""
+
+    def __init__(
+        self,
+        lineup: Lineup,
+        folder: OutputFolder,
+        values: Mapping[str, Any],
+        stop_at_failure: bool = False,
+    ) -> None:
+        self._lineup = lineup
+        scheduler = values.get("scheduler")
         cluster.check(scheduler)
-        has_things = any(reference.startswith("__main__:") for reference in settings.own)
+        folder.path.mkdir(parents=True, exist_ok=True)
+        has_things = any(code.thing is not None for code in lineup.users_code.values())
         if has_things and (modules := users_modules()):
             notices.send(_AS_HELD.format(", ".join(modules)))
-        store = Store(settings.out / "data" / "runs", settings.committed_runs)
-        workers = settings.values["workers"] or available_cores()
-        self.dispatcher = Dispatcher(store, workers, scheduler)
+        workers = Workers(values["workers"] or available_cores(), scheduler, stop_at_failure)
+        self.dispatcher = Dispatcher(folder.store(), workers)
         self.results: dict[Any, CellResult] = {}  # all so far, each once
-        self._faults: dict[str, list[str]] = {}  # with the cells that have each
-        self._digests: dict[str, str] = {}  # of the user's code, by name
-        self._changed: set[str] = set()
-        self._began = time.monotonic()
+        self.failures: dict[tuple[str, str], TrialError] = {}  # by label and problem
+        self.digests: dict[str, str] = {}  # of the user's code, by name
+        self.changed: set[str] = set()  # the names of the code that has changed
+        self._faults: list[tuple[str, str]] = []  # each after its cell's name
 
-    def run(
-        self, plan: Plan, count: int, label: str, reading: str | None, **more: Any
-    ) -> CellResults:
-        """With no `reading` it is the notebook's, and the other's results come along if they are
-        stored. Only a refresh of the committed results computes those."""
-        settings = self._settings
-        ours = self._results(plan, reading or settings.reading, count, label, more, compute=True)
-        others: Sequence[CellResult | None] = [None] * len(ours)
-        has_users_code = any(result.cell.users_code for result in ours)
-        if not reading and "reading" in settings.values and not has_users_code:
-            second = other_than(settings.reading)
-            found = self._results(plan, second, count, label, more, settings.is_refresh)
-            others = [other if other.count == count else None for other in found]
+    def run(self, plan: Sequence[CellResult], count: int, label: str) -> CellResults:
+        """The planned cells with their trials, less any that failed."""
+        stored = self.dispatcher.run([result.cell for result in plan], count, label)
         done = []
-        for result, other in zip(ours, others, strict=True):
-            if result.cell.users_code or result.algorithm in settings.algorithms:
+        for result, trials in zip(plan, stored, strict=True):
+            if result.cell.users_code or result.algorithm in self._lineup.algorithms:
                 self._note_code(result)
-            if result.count:
-                done.append(dataclasses.replace(result, other=other))
+            if len(trials):
+                done.append(dataclasses.replace(result, trials=trials[trials["trial"] < count]))
         results = _screened(done)
         for result, unscreened in zip(results, done, strict=True):
             self.results[result.algorithm, result.case, key_of(unscreened.cell)] = result
             for fault in (result.fault, *result.caveats):
                 self._note_fault(result, fault)
-        if self.dispatcher.workers.failed and not self.results:
-            raise RuntimeError(self.faults[0])
         return CellResults(results)
 
-    def _results(
-        self, plan: Plan, reading: str, count: int, label: str, more: dict[str, Any], compute: bool
-    ) -> list[CellResult]:
-        results = [self._settings.empty_result(*planned, reading, **more) for planned in plan]
-        cells = [result.cell for result in results]
-        load = self.dispatcher.store.load
-        stored = self.dispatcher.run(cells, count, label) if compute else map(load, cells)
+    def if_stored(
+        self, plan: Sequence[CellResult], count: int, label: str, compute: bool
+    ) -> list[CellResult | None]:
+        """Those of the planned cells that the store has whole. They are no part of `results`."""
+        cells = [result.cell for result in plan]
+        dispatcher = self.dispatcher
+        stored = dispatcher.run(cells, count, label) if compute else dispatcher.stored(cells, label)
+        found = [trials[trials["trial"] < count] for trials in stored]
         return [
-            dataclasses.replace(result, trials=trials[trials["trial"] < count])
-            for result, trials in zip(results, stored, strict=True)
+            dataclasses.replace(result, trials=trials) if len(trials) == count else None
+            for result, trials in zip(plan, found, strict=True)
         ]
 
     def _note_code(self, result: CellResult) -> None:
         """Keep what the user's code in this cell was, and what the dispatcher found of it."""
-        problem, algorithm = result.cell.problem, result.cell.algorithm
+        problem = result.cell.problem
         digests = {}
-        if isinstance(algorithm, PlainFunction):
-            digests[result.algorithm] = algorithm.source
-        elif result.algorithm in self._settings.own_labels:
-            digests[result.algorithm] = repr(self._settings.algorithms[result.algorithm])
+        if part := plain_part(result.cell.algorithm):
+            digests[result.algorithm] = part.source
+        elif result.algorithm in self._lineup.users_labels:
+            digests[result.algorithm] = repr(self._lineup.algorithms[result.algorithm])
         if isinstance(problem, UsersProblem):
             digests[problem.name] = problem.source
             digests[f"{problem.name} at N = {problem.dimension}"] = problem_fingerprint(problem)
-        self._digests |= digests
+        self.digests |= digests
         key = key_of(result.cell)
         if key in self.dispatcher.changed:
-            self._changed.update(digests)
+            self.changed.update(digests)
         if key in self.dispatcher.unchecked:
             self._note_fault(result, _UNCHECKED)
-        self._note_fault(result, self.dispatcher.workers.failed.get(key, ""))
+        if failure := self.dispatcher.workers.failed.get(key):
+            self.failures[result.algorithm, result.problem] = failure
 
     def _note_fault(self, result: CellResult, fault: str) -> None:
-        cell = f"{result.algorithm} on {result.problem}"
-        if fault and cell not in self._faults.setdefault(fault, []):
-            self._faults[fault].append(cell)
+        if fault:
+            self._faults.append((f"{result.algorithm} on {result.problem}", fault))
+
+    @property
+    def errors(self) -> list[str]:
+        """The failures, with their tracebacks."""
+        return _by_fault((" on ".join(cell), str(error)) for cell, error in self.failures.items())
 
     @property
     def faults(self) -> list[str]:
-        return [f"{', '.join(cells)}: {fault}" for fault, cells in self._faults.items()]
-
-    def finish(self) -> dict[str, Any]:
-        """End the workers, and return the run's provenance."""
-        settings = self._settings
-        dispatcher = self.dispatcher
-        fresh.end_hosts()
-        values = {k: v for k, v in settings.values.items() if k not in PLUMBING}
-        if "reading" in values:
-            values["reading"] = settings.reading
-        seconds = round(time.monotonic() - self._began, 1)
-        counts = f"computed {dispatcher.computed:,} runs, reused {dispatcher.reused:,}"
-        notices.send(f"{settings.notebook}: {counts}, in {seconds:.0f} s. Files: {settings.out}")
-        return {
-            "notebook": settings.notebook,
-            **settings.made_with,
-            "finished": f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M} UTC",
-            "seconds": seconds,
-            "computed": dispatcher.computed,
-            "reused": dispatcher.reused,
-            "failed": len(dispatcher.workers.failed),
-            "faults": self.faults,
-            "code": provenance.versions(
-                settings.out, settings.notebook, self._digests, self._changed
-            ),
-            "parameters": values,
-            "machine": describe_machine() | {"workers": dispatcher.workers.count},
-        }
+        """The errors, and whatever else is wrong."""
+        stale = [f"{cell.label} at N = {cell.problem.dimension}" for cell in self.dispatcher.stale]
+        return self.errors + _by_fault([*self._faults, *((name, _STALE) for name in stale)])

@@ -1,84 +1,129 @@
-"""Which notebooks there are, which parameters each takes, and which extra packages it needs."""
+"""Which notebooks there are, which parameters each takes, and which extra packages it needs.
 
-import ast
-import json
+A user may edit a notebook's file, so nothing is read from it. A test holds this table against the
+committed files.
+"""
+
+from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from deahc import checks, locations
 from deahc.problems.catalogue import SUITE
 
-# The parameters as committed. A notebook's own cell cannot serve, as a user may have edited it.
-_USUAL = {
+USUAL = {
     "trials": None,
-    "functions": SUITE,
+    "functions": " ".join(SUITE),
     "bbob_functions": "all",
     "algorithms": "DE, DEahcSPX",
     "dimension": 30,
     "dimensions": "10, 50, 100, 200",
     "population": 30,
     "populations": "50, 100, 200, 300",
-    "sizes": None,
     "n_p": "4, 5, 6, 8, 10, 12, 15",
+    "sizes": None,
     "F": 0.9,
     "Cr": 0.9,
     "reading": None,
     "boundary": "paper",
     "budget_scale": 1,
     "seed": 2008,
+    "workers": None,
+    "scheduler": None,
+    "out": None,
 }
-_OWN: dict[str, dict[str, Any]] = {
-    "V-C": {"trials": 50},
-    "V-D": {"trials": 50},
-    "V-E": {"trials": 50},
-    "V-F": {"trials": 50, "algorithms": "DEahcSPX, DEfirSPX, DExhcSPX"},
-    "V-G": {"functions": "all", "algorithms": "DEahcSPX, MGG+UNDX, G3+PCX, MGG+SPX, G3+SPX"},
-    "V-H": {"algorithms": "DESP, DESPahcSPX"},
-    "bbob": {"trials": 10, "dimensions": "5, 10, 20"},
-    "benchmark": {"trials": 9, "functions": "ros ras ack grw sch"},
-    "length": {"functions": "sph ros F2 F3 ack grw pn1 ras sch F10"},
-    "predictions": {"trials": 15},
-    "readings": {"functions": "all", "seed": 2026},
-    "rivals": {"functions": "all"},
-    "tutorial": {"seed": 1},
-    "variants": {"trials": 25},
-}
-PEERS = {
-    "today": ["cma"],
-    "bbob": ["ioh", "cma", "pygmo"],
-    "benchmark": ["pygmo", "pymoo"],
-    "predictions": ["ioh"],
+_OF_ANY = "seed workers out"
+_OF_RUNS = f"trials budget_scale scheduler {_OF_ANY}"
+_OF_A_STUDY = f"functions {_OF_RUNS}"
+_OF_A_SECTION = f"algorithms sizes F Cr reading boundary {_OF_A_STUDY}"
+
+
+class Notebook(NamedTuple):
+    file: str  # in notebooks/, less its suffix
+    parameters: str
+    defaults: Mapping[str, Any] = {}  # those that are not the usual ones
+    peers: Sequence[str] = ()
+
+
+NOTEBOOKS = {
+    "V-C": Notebook(
+        "V-C_effect_of_the_local_search", f"dimension population {_OF_A_SECTION}", {"trials": 50}
+    ),
+    "V-D": Notebook(
+        "V-D_population_size", f"dimension populations {_OF_A_SECTION}", {"trials": 50}
+    ),
+    "V-E": Notebook("V-E_scalability", f"dimensions {_OF_A_SECTION}", {"trials": 50}),
+    "V-F": Notebook(
+        "V-F_other_local_searches",
+        f"dimension population {_OF_A_SECTION}",
+        {"trials": 50, "algorithms": "DEahcSPX, DEfirSPX, DExhcSPX"},
+    ),
+    "V-G": Notebook(
+        "V-G_other_algorithms",
+        _OF_A_SECTION,
+        {"functions": "all", "algorithms": "DEahcSPX, MGG+UNDX, G3+PCX, MGG+SPX, G3+SPX"},
+    ),
+    "V-H": Notebook(
+        "V-H_other_studies", f"n_p {_OF_A_SECTION}", {"algorithms": "DESP, DESPahcSPX"}
+    ),
+    "algorithm": Notebook("algorithm", _OF_ANY),
+    "bbob": Notebook(
+        "beyond/bbob",
+        f"bbob_functions dimensions {_OF_RUNS}",
+        {"trials": 10, "dimensions": "5, 10, 20"},
+        ["ioh", "cma", "pygmo"],
+    ),
+    "benchmark": Notebook(
+        "beyond/benchmark",
+        _OF_A_STUDY,
+        {"trials": 9, "functions": "ros ras ack grw sch"},
+        ["pygmo", "pymoo"],
+    ),
+    "findings": Notebook("beyond/findings", _OF_A_STUDY),
+    "length": Notebook(
+        "beyond/length", _OF_A_STUDY, {"functions": "sph ros F2 F3 ack grw pn1 ras sch F10"}
+    ),
+    "predictions": Notebook(
+        "beyond/predictions", f"bbob_functions {_OF_RUNS}", {"trials": 15}, ["ioh"]
+    ),
+    "readings": Notebook("beyond/readings", _OF_A_STUDY, {"functions": "all", "seed": 2026}),
+    "rivals": Notebook("beyond/rivals", _OF_A_STUDY, {"functions": "all"}),
+    "today": Notebook("beyond/today", f"dimension {_OF_A_STUDY}", peers=["cma"]),
+    "tutorial": Notebook("beyond/tutorial", f"budget_scale {_OF_ANY}", {"seed": 1}),
+    "variants": Notebook(
+        "beyond/variants", f"dimension F Cr reading boundary {_OF_A_STUDY}", {"trials": 25}
+    ),
+    "when": Notebook("beyond/when", _OF_A_STUDY),
+    "why": Notebook("beyond/why", _OF_A_STUDY),
 }
 _MERGED = {"ablation": "why"}  # a name that still runs, and the notebook that took it in
 
 
 def notebooks() -> dict[str, Path]:
-    """Each notebook by its name, such as "V-C" or "readings"; the paper's come first."""
+    """Each notebook's file by its name, such as "V-C" or "readings"; the paper's come first."""
     folder = locations.shipped("notebooks")
-    paths = [*sorted(folder.glob("*.ipynb"), key=str), *sorted(folder.glob("beyond/*.ipynb"))]
-    return {path.stem.partition("_")[0]: path for path in paths}
+    return {name: folder / f"{notebook.file}.ipynb" for name, notebook in NOTEBOOKS.items()}
 
 
 def named(typed: str) -> str:
-    name = checks.one_of("section", typed, [*notebooks(), *_MERGED])
+    try:
+        name = checks.one_of("section", typed, [*NOTEBOOKS, *_MERGED])
+    except ValueError as error:
+        advice = "For a study of your own, call deahc.compare, or copy notebooks/compare.ipynb."
+        raise ValueError(f"{error}. {advice}") from None
     return _MERGED.get(name, name)
 
 
-def defaults_of(path: Path) -> dict[str, Any]:
-    """The parameters cell as it was last saved."""
-    cells = json.loads(path.read_bytes())["cells"]
-    source = next(c["source"] for c in cells if "parameters" in c["metadata"].get("tags", []))
-    lines: list[Any] = ast.parse("".join(source)).body
-    return {line.targets[0].id: ast.literal_eval(line.value) for line in lines}
-
-
-def defaults(notebook: str) -> dict[str, Any]:
-    return _USUAL | _OWN.get(notebook, {})
+def defaults(name: str) -> dict[str, Any]:
+    """The notebook's parameters, as committed."""
+    notebook = NOTEBOOKS[name]
+    usual = {key: value for key, value in USUAL.items() if key in notebook.parameters.split()}
+    return usual | dict(notebook.defaults)
 
 
 def check_peers(notebook: str) -> None:
-    if missing := [name for name in PEERS.get(notebook, []) if not find_spec(name)]:
+    if missing := [name for name in NOTEBOOKS[notebook].peers if not find_spec(name)]:
         advice = 'pip install ".[peers]" in a clone'
         if "pygmo" in missing:
             advice += "; off Linux, pygmo comes from conda"

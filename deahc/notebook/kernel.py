@@ -3,14 +3,20 @@
 import ast
 import contextlib
 import itertools
-from collections.abc import Mapping
+import symtable
+import textwrap
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from deahc import checks
+from deahc.experiments.failures import explain
 from deahc.notebook.parameters import is_own_thing
-from deahc.notices import is_unattended, shell
+from deahc.notices import is_unattended, send_to_terminal, shell
 
+_STOPPED = "Stopped. Finished trials are kept; run this cell again to go on."
 _answer: list[Any] = []
+_sections_names: set[str] = set()  # those that one of the section's own cells assigned last
+_overwritten: dict[str, Any] = {}  # what the user had under some of them
 
 
 def _assigned(cell: str) -> list[str]:
@@ -40,11 +46,77 @@ def refuse_misspelt(known: Mapping[str, Any], variables: Mapping[str, Any] | Non
                 raise ValueError(f"{checks.unknown('parameter', name, known)}. {hint}{name}")
 
 
-def show(thing: Any) -> None:
+def _before_cell(info: Any) -> None:
+    """Keep what the user has under any name that a cell of the section's is about to assign."""
+    with contextlib.suppress(SyntaxError):
+        cell = shell().transform_cell(info.raw_cell)
+        symbols = symtable.symtable(cell, "cell", "exec").get_symbols()
+        assigned = {each.get_name() for each in symbols if each.is_local()}
+        if {"study", "Study"} & {each.get_name() for each in symbols}:
+            users = (assigned - _sections_names) & shell().user_ns.keys()
+            _overwritten.update({name: shell().user_ns[name] for name in users})
+            _sections_names.update(assigned)
+        else:
+            _sections_names.difference_update(assigned)
+            for name in assigned:
+                _overwritten.pop(name, None)
+
+
+class UsersVariables:
+    """A notebook's variables as the user's cells left them. The section's cells share their
+    namespace, and may take a name such as `n` that the user's code reads."""
+
+    def __init__(self, variables: Mapping[str, Any] | None) -> None:
+        self._namespace = (
+            variables if isinstance(variables, dict) else getattr(shell(), "user_ns", {})
+        )
+        self._values = self._namespace | _overwritten
+
+    @contextlib.contextmanager
+    def restored(self) -> Iterator[None]:
+        namespace = self._namespace
+        taken = {k: v for k, v in namespace.items() if self._values.get(k, v) is not v}
+        namespace.update({name: self._values[name] for name in taken})
+        try:
+            yield
+        finally:
+            namespace.update(taken)
+
+
+@contextlib.contextmanager
+def brief_errors(at_top: bool = False) -> Iterator[None]:
+    """A notebook then shows an error without the frames inside deahc, and `at_top` too."""
+    try:
+        yield
+    except (Exception, KeyboardInterrupt) as error:
+        notes = getattr(error, "__notes__", [])
+        if isinstance(error, KeyboardInterrupt):
+            lines = [_STOPPED, *notes]
+            for note in notes:
+                send_to_terminal(f"\ndeahc: {note}")
+        elif isinstance(error, ValueError | RuntimeError | OSError | ImportError) or notes:
+            lines = [f"{type(error).__name__}: {error}", *notes]
+        else:
+            lines = [explain(error)]
+        vars(error)["_render_traceback_"] = lambda: lines  # which IPython looks for
+        if at_top:
+            shown = textwrap.indent("\n".join(lines), "    ")
+            fill_answer(f"**This run did not finish, and its files were not written.**\n\n{shown}")
+        raise
+
+
+def show(*things: Any) -> None:
     if shell():
         from IPython.display import display
 
-        display(thing)
+        display(*things)
+
+
+def show_markdown(markdown: str) -> None:
+    if shell():
+        from IPython.display import display
+
+        display({"text/markdown": markdown}, raw=True)
 
 
 def answer_here() -> None:
@@ -53,6 +125,8 @@ def answer_here() -> None:
 
     note = {"text/markdown": "*The answer appears here when the notebook has run.*"}
     _answer[:] = [display(note, raw=True, display_id=True)]
+    if shell():
+        shell().events.register("pre_run_cell", _before_cell)
 
 
 def fill_answer(markdown: str) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from deahc.files import locked, patiently, write_atomically
-from deahc.notebook.settings import Settings
+from deahc.notebook.folders import OutputFolder
 from deahc.report.page import write_report
 from deahc.report.provenance import FOLDER as PROVENANCE
 
@@ -25,28 +25,28 @@ class Files:
     """A notebook's files, which wait here until it has finished. Those of the first release's
     notebooks are `eager`, and are also written as they come."""
 
-    def __init__(self, settings: Settings, *, eager: bool) -> None:
-        self._settings = settings
+    def __init__(self, notebook: str, folder: OutputFolder, *, eager: bool) -> None:
+        self._notebook = notebook
+        self._folder = folder
         self._stage = os.environ.get(STAGE)
         self._is_eager = eager and not self._stage
-        self._contents: dict[str, bytes] = {}
+        self.contents: dict[str, str | bytes] = {}
 
     def add(self, path: str, content: str | bytes) -> None:
-        self._contents[path] = content.encode() if isinstance(content, str) else content
+        self.contents[path] = content
         if self._is_eager:
             with contextlib.suppress(PermissionError):  # `deliver` tries again, and names it
-                write_atomically(self._settings.out / path, content)
+                write_atomically(self._folder.path / path, content)
 
     def deliver(self) -> list[str]:
         """Returns a warning for each file that could not be replaced."""
-        settings = self._settings
         if not self._stage:
-            return publish(settings.out, settings.notebook, self._contents, settings.is_refresh)
-        _write_all(Path(self._stage), self._contents)
+            return publish(self._folder, self._notebook, self.contents)
+        _write_all(Path(self._stage), self.contents)
         return []
 
 
-def _write_all(folder: Path, files: Mapping[str, bytes]) -> None:
+def _write_all(folder: Path, files: Mapping[str, str | bytes]) -> None:
     for name, content in files.items():
         write_atomically(folder / name, content)
 
@@ -72,17 +72,19 @@ def _move_in(out: Path, waiting: Path) -> list[str]:
     return held
 
 
+def published(out: Path, notebook: str) -> list[str]:
+    """The files that the notebook's last run put there."""
+    listed = out / PROVENANCE / f"{notebook}.files"
+    return json.loads(listed.read_bytes()) if listed.exists() else []
+
+
 def publish(
-    out: Path,
-    notebook: str,
-    files: Mapping[str, bytes],
-    is_refresh: bool = False,
-    *,
-    report: bool = False,
+    folder: OutputFolder, notebook: str, files: Mapping[str, str | bytes], *, report: bool = False
 ) -> list[str]:
     """Replace the notebook's files with these, and return a warning for each that cannot be. A
     report that is there is always brought up to date. The files are first written aside, so that
     a full disk leaves the old ones whole."""
+    out = folder.path
     listed = f"{PROVENANCE}/{notebook}.files"
     draft = out / PROVENANCE / f"{notebook}.draft"
     waiting = draft.with_suffix(".waiting")
@@ -94,10 +96,9 @@ def publish(
         shutil.rmtree(waiting, ignore_errors=True)  # what is still held, and now superseded
         report |= (out / "report.html").exists()
         (out / "report.html").unlink(missing_ok=True)
-        old = json.loads((out / listed).read_bytes()) if (out / listed).exists() else []
         left_over = []
-        for path in (out / name for name in old if name not in files):
-            is_source = is_refresh and path.suffix == ".ipynb"
+        for path in (out / name for name in published(out, notebook) if name not in files):
+            is_source = folder.holds_notebook and path.suffix == ".ipynb"
             if not is_source and path.resolve().is_relative_to(out):
                 try:
                     patiently(path.unlink, True)
@@ -109,5 +110,5 @@ def publish(
         finally:
             held = _move_in(out, waiting)  # again, for after Ctrl-C
         if report:
-            write_report(out, is_refresh)
+            write_report(out, folder.is_refresh)
     return held + left_over

@@ -42,7 +42,7 @@ def _number(name: str, value: Any) -> Any:
     return value
 
 
-def _whole(low: int, high: int) -> Converter:
+def whole(low: int, high: int) -> Converter:
     return lambda name, value: checks.whole(name, _number(name, value), low, high)
 
 
@@ -149,23 +149,23 @@ def _text(name: str, value: Any) -> str:
 
 
 _CONVERTERS: dict[str, Converter] = {
-    "trials": _optional(_whole(1, MAX_TRIALS)),
+    "trials": _optional(whole(1, MAX_TRIALS)),
     "functions": _or_all(_list_of(_named_or_own("function", NAMES)), NAMES),
-    "bbob_functions": _or_all(_list_of(_whole(1, 24)), range(1, 25)),
+    "bbob_functions": _or_all(_list_of(whole(1, 24)), range(1, 25)),
     "algorithms": _list_of(_labelled(_named_or_own("method", METHODS))),
-    "dimension": _whole(1, MAX_DIMENSION),
-    "dimensions": _list_of(_whole(1, MAX_DIMENSION)),
-    "population": _whole(4, MAX_POPULATION),
-    "populations": _list_of(_whole(4, MAX_POPULATION)),
-    "sizes": _optional(_list_of(_labelled(_whole(2, MAX_POPULATION)))),
-    "n_p": _list_of(_whole(2, 30)),  # the parents are drawn from a population of 30
+    "dimension": whole(1, MAX_DIMENSION),
+    "dimensions": _list_of(whole(1, MAX_DIMENSION)),
+    "population": whole(4, MAX_POPULATION),
+    "populations": _list_of(whole(4, MAX_POPULATION)),
+    "sizes": _optional(_list_of(_labelled(whole(2, MAX_POPULATION)))),
+    "n_p": _list_of(whole(2, 30)),  # the parents are drawn from a population of 30
     "F": _one_or_sweep(_real(0, 2)),
     "Cr": _one_or_sweep(_real(0, 1)),
     "reading": _optional(lambda name, value: checks.one_of(name, value, READINGS)),
     "boundary": _boundary,
     "budget_scale": _real(1e-6, MAX_BUDGET_SCALE),
-    "seed": _whole(0, 2**63 - 1),
-    "workers": _optional(_whole(1, checks.MAX_WORKERS)),
+    "seed": whole(0, 2**63 - 1),
+    "workers": _optional(whole(1, checks.MAX_WORKERS)),
     "scheduler": _optional(_text),
     "out": _optional(_text),
 }

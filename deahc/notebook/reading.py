@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from deahc.algorithms.de import DifferentialEvolution
 from deahc.algorithms.engine.run import Algorithm
+from deahc.algorithms.local_search import LocalSearch
 from deahc.algorithms.methods import METHODS
 from deahc.algorithms.rivals.steady_state import SteadyState
 from deahc.problems.problem import Benchmark, Problem
@@ -24,7 +25,8 @@ def other_than(reading: str) -> str:
 def inferred(
     problem: Problem, algorithm: Algorithm, population: int | None
 ) -> tuple[Problem, Algorithm, int | None]:
-    if isinstance(algorithm, DifferentialEvolution) and (search := algorithm.local_search):
+    search = getattr(algorithm, "local_search", None)
+    if isinstance(algorithm, DifferentialEvolution) and isinstance(search, LocalSearch):
         uniform = replace(search, exponent="uniform")
         algorithm = replace(algorithm, local_search=uniform, updating="immediate")
         if search.mating in ("PAM", "NAM") and _is_among(problem, ("sph", "ros")):  # Table XV

@@ -1,77 +1,105 @@
 """What a notebook talks to. `Study` is a front, and each part behind it has one job:
 
-settings      checks the parameters, and turns a stated cell into the one that runs
+settings      checks the parameters; lineup loads the user's code, and folders says where to write
+planning      turns a stated cell into the one that runs
 experiment    runs the cells
 scorecard     sets them beside the paper's tables, and judges its claims
+comparing     sets the algorithms against one another
 outputs       keeps the files, and puts them in place together
 """
 
+import datetime
 import itertools
 import json
+import re
+import sys
+import time
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from deahc import notices
+from deahc import checks, notices
+from deahc.algorithms.engine.boundary import RULES
 from deahc.algorithms.engine.run import Algorithm
-from deahc.notebook import index, kernel
+from deahc.algorithms.methods import algorithm_named
+from deahc.experiments import fresh
+from deahc.experiments.failures import TrialError
+from deahc.experiments.machine import describe_machine
+from deahc.notebook import folders, index, kernel, outputs, parameters
+from deahc.notebook.comparing import Results
 from deahc.notebook.experiment import Experiment
-from deahc.notebook.outputs import Files
-from deahc.notebook.scorecard import Scorecard
-from deahc.notebook.settings import Settings, Stated
+from deahc.notebook.planning import Stated, as_changed
+from deahc.notebook.reading import READINGS, other_than
+from deahc.notebook.scorecard import Scorecard, step
+from deahc.notebook.settings import Settings
 from deahc.problems.problem import Problem
-from deahc.report import claims, figures, plots, provenance, score, text
+from deahc.report import claims, figures, forest, plots, provenance, score, text
 from deahc.report.layout import Listing
 from deahc.report.published import SECTIONS
-from deahc.report.results import CellResults
-from deahc.report.standings import COMPARISON_KEY, RANKS_KEY, Standings, in_common
+from deahc.report.results import CellResults, grouped
+from deahc.report.standings import in_common
 
 
-class Study:
+class Study(Scorecard):
     """`Study("V-C", globals())` takes that notebook's parameters from its variables, and
-    `Study("V-C", trials=trials, ...)` takes those that are named."""
+    `Study("V-C", trials=10)` takes those that are named.
+
+    parameters   each one's checked value
+    functions    the names of those that were asked for
+    algorithms   those that were asked for, by label
+    reading      "inferred" or "printed"
+    out          the output folder
+    """
 
     def __init__(
         self, name: str, variables: Mapping[str, Any] | None = None, /, **given: Any
     ) -> None:
-        if variables is not None:
-            committed = index.defaults_of(index.notebooks()[index.named(name)])
-            given = {key: variables.get(key, value) for key, value in committed.items()} | given
-        kernel.refuse_misspelt(given, variables)
-        self.name = name
-        self.settings = settings = Settings(name, given, variables)
+        if isinstance(earlier := (variables or {}).get("study"), Study):
+            earlier._unfinished.add(name)  # if this one is refused, the cells below still have that
+        kernel.fill_answer("*This run has not finished.*")
+        with kernel.brief_errors(at_top=True):
+            self.name = name = index.named(name)
+            if variables is not None:
+                given = {k: variables.get(k, v) for k, v in index.defaults(name).items()} | given
+            kernel.refuse_misspelt(given, variables)
+            self._variables = kernel.UsersVariables(variables)
+            with self._variables.restored():
+                settings = Settings(name, given, variables)
+            self._experiment = Experiment(settings.lineup, settings.folder, settings.values)
+        super().__init__(settings, outputs.Files(name, settings.folder, eager=variables is None))
         self.parameters = settings.values
         self.functions = settings.functions
-        self.functions_at = settings.functions_at
-        self.algorithms = settings.algorithms
+        self.algorithms = settings.lineup.algorithms
         self.reading = settings.reading
-        self.out = settings.out
-
-        self._experiment = Experiment(settings)
-        self.out.mkdir(parents=True, exist_ok=True)
-        self._files = Files(settings, eager=variables is None)
+        self.out = settings.folder.path
+        self._began = time.monotonic()
+        self._yours: dict[str, str] = {}  # the comparison and the sweep, in Markdown
         self._warnings: list[str] = []  # about the comparison
-        self._scorecard = scorecard = Scorecard(settings, self._files)
-        self.by_reading = scorecard.by_reading
-        self.table = scorecard.add_table
-        self.judge = scorecard.judge
-        self.claim = scorecard.claim
+        self._left_out = []
         if left_out := ", ".join(settings.left_out):
             n = ", ".join(map(str, settings.dimensions))
-            words = f"Left out, as they are not defined at N = {n}: {left_out}."
-            print(words)
-            notices.send(f"{name}: {words}")
+            self._left_out.append(f"Left out, as they are not defined at N = {n}: {left_out}.")
+            print(*self._left_out)
+            notices.send_to_terminal(f"{name}: {self._left_out[0]}")
+
+    def functions_at(self, dimension: int) -> list[str]:
+        """Those of the functions that are defined at this dimension."""
+        return self.settings.functions_at(dimension)
 
     def among(self, functions: Iterable[str | Problem], *, own: bool = True) -> list[str | Problem]:
         """Those of a table's functions that were asked for, and the user's own."""
         asked = [f for f in functions if getattr(f, "name", f) in self.functions]
-        return asked + [name for name in self.functions if own and name in self.settings.own]
+        users = self.settings.lineup.users_code if own else ()
+        return asked + [name for name in self.functions if name in users]
 
+    @kernel.brief_errors(at_top=True)
     def run(
         self,
         functions: Iterable[str | Problem],
-        algorithms: Mapping[str, Algorithm],
+        algorithms: Mapping[str, Algorithm | str],
         *,
         boundary: str,
         dimension: int = 30,
@@ -80,34 +108,74 @@ class Study:
         trials: int = 50,
         reading: str | None = None,
         sweep: Sequence[Mapping[str, float]] = (),
-        **more: Any,
+        seed: int | None = None,
+        stop_error: float | None = None,
+        curve_points: int = 51,
     ) -> CellResults:
         """Every algorithm on every function, from the store or else computed.
 
         The arguments state the paper's experiment as printed. The reading and the notebook's
         parameters then change it, and each table says what its columns really ran with.
-        `population` defaults to each algorithm's own, and `budget` to 10,000·N.
+        `population` defaults to each algorithm's own, and `budget` to 10,000·N. A trial ends early
+        at `stop_error`. With no `reading` it is the notebook's, and the other's results come along
+        if they are stored.
         """
-        problems = [self.settings.problem(function, dimension) for function in functions]
-        sizes = self.settings.sizes
+        settings = self.settings
+        boundary = checks.one_of("boundary", boundary, RULES)
+        reading = reading and checks.one_of("reading", reading, READINGS)
+        count = self.parameters.get("trials") or checks.whole(
+            "trials", trials, 1, parameters.MAX_TRIALS
+        )
+        if not isinstance(algorithms, Mapping):
+            raise ValueError(f"algorithms must map labels to algorithms, not {algorithms!r}")
+        sizes = settings.lineup.sizes
         if population in self.parameters.get("populations", [])[1:]:  # they would only repeat
             algorithms = {label: algorithms[label] for label in algorithms if label not in sizes}
-        plan = []
-        sweep = sweep or self.settings.sweep
-        for swept, problem, label in itertools.product(sweep, problems, algorithms):
-            size = sizes.get(label, population)
-            stated = Stated(problem, algorithms[label], size, boundary, budget, population)
-            plan.append((label, stated, swept))
-        where = f"{self.name}, N = {dimension}"
-        if population:
-            where += f", P = {population}"
-        count = self.parameters["trials"] or trials
-        return self._experiment.run(plan, count, where, reading, **more)
+        where = f"{self.name}, N = {dimension}" + (f", P = {population}" if population else "")
+        more = {"stop_error": stop_error, "curve_points": curve_points}
+        more["seed"] = self.parameters["seed"] if seed is None else seed
+
+        functions = list(functions)  # it may be a generator that reads the notebook's variables
+        with self._variables.restored():
+            problems = [settings.lineup.problem(function, dimension) for function in functions]
+            stated = []
+            for swept, problem in itertools.product(sweep or settings.sweep, problems):
+                for label, algorithm in algorithms.items():
+                    how = sizes.get(label, population), boundary, budget, population, swept
+                    stated.append(Stated(label, problem, algorithm_named(algorithm), *how))
+            this_run = f"{where}: {[cell.label + cell.problem.name for cell in stated]}"
+            self._unfinished.add(this_run)
+            runs = self._run(stated, count, where, reading, more)
+            self._unfinished.remove(this_run)
+        return runs
+
+    def _run(
+        self, stated: list[Stated], count: int, where: str, reading: str | None, more: Any
+    ) -> CellResults:
+        settings, experiment = self.settings, self._experiment
+        plan = [as_changed(cell, settings, reading or self.reading, **more) for cell in stated]
+        has_users_code = any(result.cell.users_code for result in plan)
+        if not reading and "reading" in self.parameters and not has_users_code:
+            second = [
+                as_changed(cell, settings, other_than(self.reading), **more) for cell in stated
+            ]
+            others = experiment.if_stored(second, count, where, compute=settings.folder.is_refresh)
+            plan = [replace(ours, other=other) for ours, other in zip(plan, others, strict=True)]
+        known = set(experiment.failures)
+        runs = experiment.run(plan, count, where)
+        if experiment.failures and not experiment.results:
+            raise TrialError(experiment.faults[0])
+        if experiment.failures.keys() - known and notices.shell():
+            print(*experiment.errors, sep="\n", file=sys.stderr)
+        return runs
 
     def _path(self, folder: str, name: str) -> str:
+        if not re.fullmatch(r"\w[\w .+-]*", str(name)):
+            raise ValueError(f"{name!r} cannot be part of a file's name")
         is_section = self.name in SECTIONS
         return f"{folder}/{name}" if is_section else f"{folder}/beyond/{self.name}_{name}"
 
+    @step
     def listing(self, name: str, frame: pd.DataFrame, caption: str = "") -> Listing:
         """Show a table that is not the paper's, and write it as CSV with six significant digits."""
         short = frame.map(lambda v: float(f"{v:.6g}") if isinstance(v, float) else v)
@@ -117,59 +185,128 @@ class Study:
         self._files.add(f"{self._path(score.TABLES, name)}.csv", text.csv(short))
         return Listing(frame, caption)
 
+    @step
     def figure(self, name: str, figure: "figures.Figure", exact: bool = True) -> figures.Picture:
-        """`exact` is false for a figure whose numbers depend on the machine."""
+        """Show a figure, and write it as PNG and PDF. `exact` is false for one whose numbers depend
+        on the machine."""
         picture = figures.save(figure, name, exact)
         self._files.add(f"{self._path('figures', name)}.png", picture.png)
         self._files.add(f"{self._path('figures', name)}.pdf", picture.pdf)
         return picture
 
+    @step
     def convergence(
         self, name: str, runs: CellResults, panels: Sequence[tuple[str, int, int]]
     ) -> figures.Picture:
-        """The paper's panels, and one for each function that the user asked for."""
+        """The paper's panels, as (function, N, P), and one for each function that was asked for."""
         asked = [r.problem for r in runs if "functions" in self.settings.changed]
-        label = text.label(**self._scorecard.made_with(runs))
+        label = text.label(**self._made_with(runs))
         title = f"{name.replace('fig_', 'Fig. ')}. {label}"
         return self.figure(name, plots.convergence(runs, panels, asked, title))
 
-    def show_yours(self, runs: CellResults) -> None:
-        """Show how added algorithms compare with the others, and how the values of a sweep do."""
+    @step
+    def savings(self, name: str, claim: claims.Claim) -> figures.Picture | None:
+        """A claim about evaluations, as the share that is saved on each function, if it has any."""
+        paces = {
+            reading: claim.findings[reading].effects for reading in sorted(claim.findings)[::-1]
+        }
+        if not all(effects.cases for effects in paces.values()):
+            return None
+        return self.figure(name, forest.of_savings(paces, claim.settings))
 
-        def show(kind: str, frame: pd.DataFrame, caption: str = "") -> None:
-            frame.attrs |= runs.made_with
-            kernel.show(self.listing(f"{kind}_{self.name}", frame, caption))
-
-        shared = in_common(runs.where(algorithm=list(self.algorithms)))
-        ran = [label for label in self.algorithms if label in shared.algorithms]
-        added = [label for label in ran if label not in self.settings.usual["algorithms"]]
-        if added and len(ran) > 1:
-            added.sort(key=lambda label: label not in self.settings.own_labels)
-            standings = Standings(shared, ran, added[0])
-            show("ranks", standings.ranks(), RANKS_KEY)
-            show("comparison", standings.comparison(), COMPARISON_KEY)
-            self._files.add(
-                f"{score.TABLES}/comparison_{self.name}.tex", standings.latex(self.name)
-            )
-            self._files.add(f"data/trials/curves_{self.name}.csv", text.csv(standings.curves()))
-            panels = {name: row.values() for name, row in standings.rows.items()}
-            kernel.show(self.figure(f"comparison_{self.name}", plots.curves(panels)))
-            self._warnings = standings.warnings
+    @step
+    def show_yours(self, runs: CellResults, label: str | None = None) -> None:
+        """In a rerun, show how the values of a sweep do, and how the algorithms compare. `label` is
+        the LaTeX table's."""
         if runs and runs[0].sweep:
-            show("sweep", runs.across_sweep())
+            frame = runs.across_sweep()
+            frame.attrs |= runs.made_with
+            listing = self.listing(f"sweep_{self.name}", frame, "Mean final errors.")
+            self._yours["Your sweep"] = listing.html()
             figure = plots.sweep(runs, text.label(**runs.made_with))
-            kernel.show(self.figure(f"sweep_{self.name}", figure))
+            kernel.show_markdown("### Your sweep")
+            kernel.show(listing, self.figure(f"sweep_{self.name}", figure))
+        asked = runs.where(algorithm=list(self.algorithms))
+        shared = in_common(asked)
+        if self.settings.changed and len(shared.algorithms) > 1:
+            results = self._comparison(shared, asked)
+            files = results._files(
+                f"_{self.name}", label or f"tab:comparison-{self.name}", **runs.made_with
+            )
+            for path, content in files.items():
+                self._files.add(path, content)
+            self._yours["Your comparison"] = results._markdown("error")
+            self._warnings = results._errors.warnings
+            kernel.show_markdown("### Your comparison")
+            kernel.show(results)
 
+    def _comparison(self, shared: CellResults, asked: CellResults) -> Results:
+        """The marks refer to the user's first algorithm, or else to the first that was added."""
+        labels = list(self.algorithms)
+        added = [label for label in labels if label not in self.settings.usual["algorithms"]]
+        reference, *_ = *self.settings.lineup.users_labels, *added, *labels
+        left_out = self._left_out.copy()
+        if places := [f"P = {p}" for p in grouped(asked, "place") if not shared.where(place=p)]:
+            left_out.append(f"Left out, as not every algorithm ran there: {', '.join(places)}.")
+        failed = dict.fromkeys(name for _, name in self._experiment.failures)
+        if lost := [name for name in failed if not asked.where(problem=name)]:
+            left_out.append(f"Left out, as every algorithm failed there: {', '.join(lost)}.")
+        return Results(shared, labels, reference, left_out=left_out)
+
+    def _record(self) -> dict[str, Any]:
+        """The run's provenance."""
+        experiment = self._experiment
+        values = {k: v for k, v in self.parameters.items() if k not in parameters.PLUMBING}
+        if "reading" in values:
+            values["reading"] = self.reading
+        return {
+            "notebook": self.name,
+            **self.settings.made_with,
+            "finished": f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M} UTC",
+            "seconds": round(time.monotonic() - self._began, 1),
+            "computed": experiment.dispatcher.computed,
+            "reused": experiment.dispatcher.reused,
+            "failed": len(experiment.dispatcher.workers.failed),
+            "faults": experiment.faults + self._warnings,
+            "code": provenance.versions(
+                self.out, self.name, experiment.digests, experiment.changed
+            ),
+            "parameters": values,
+            "machine": describe_machine() | {"workers": experiment.dispatcher.workers.count},
+        }
+
+    def _add_modules(self) -> None:
+        """So that the executed notebook runs wherever its folder is moved."""
+        for code in self.settings.lineup.users_code.values():
+            for path, content in code.sources.as_files().items() if code.sources else ():
+                self._files.add(f"{folders.CODE}/{self.name}/{path}", content)
+
+    @step
     def finish(self) -> None:
         """Write the files with what made them, and say how the section came out."""
-        record = self._experiment.finish()
-        record["faults"] += self._warnings
-        scores = self._scorecard.finish()
+        fresh.end_hosts()
+        record = self._record()
+        scores = self._add_claims()
         if self.name in SECTIONS:
-            self._scorecard.add_trials(self._experiment.results.values())
+            self._add_trials(CellResults(self._experiment.results.values()))
+        self._add_modules()
         self._files.add(f"{provenance.FOLDER}/{self.name}.json", json.dumps(record))
+        written = self._files.contents
+        lost = [path for path in outputs.published(self.out, self.name) if path not in written]
         held = self._files.deliver()
-        kernel.fill_answer(claims.summary(list(self._scorecard.claims.values()), scores))
+        counts = f"computed {record['computed']:,} runs, reused {record['reused']:,}"
+        notices.send(f"{self.name}: {counts}, in {record['seconds']:.0f} s. Files: {self.out}")
+        answer = text.render(
+            "answer.md",
+            **claims.summary(list(self._claims.values())),
+            scores=scores,
+            settings=self.settings,
+            errors=self._experiment.errors,
+            lost=[path for path in lost if not path.endswith(".ipynb")],
+            yours=self._yours,
+            files=[path for path in written if Path(path).suffix in (".tex", ".pdf", ".csv")],
+        )
+        kernel.fill_answer(answer)
         for how, outcome in scores.items():
             print(f"{how}. {outcome}")
         for fault in record["faults"] + held:

@@ -58,6 +58,13 @@ _EQUATIONS = (
 CLASSIC = tuple(_ANY_DIMENSION)[:10]
 SUITE = (*CLASSIC, *_CEC_2005)
 NAMES = (*SUITE, *tuple(_ANY_DIMENSION)[10:], *_FIXED_DIMENSION)
+_TITLES = (
+    "sphere, Rosenbrock, Ackley, Griewank, Rastrigin, Schwefel, Salomon, Whitley, penalised 1, "
+    "penalised 2, shifted sphere, shifted Schwefel 1.2, rotated ellipsoid, noisy Schwefel 1.2, "
+    "Schwefel 2.6, shifted Rosenbrock, rotated Griewank, rotated Ackley, shifted Rastrigin, "
+    "rotated Rastrigin"
+)
+TITLES = dict(zip(SUITE, _TITLES.split(", "), strict=True))
 
 
 def dimensions_of(name: str) -> tuple[int, ...] | None:

@@ -18,6 +18,7 @@ from deahc.report.sentences import sentence
 FEWEST_TRIALS = 20
 FITTED_RIVALS = ("MGG+UNDX", "MGG+SPX")  # their forms were chosen to match the tables
 _MOST_NAMED = 5  # cases, in a sentence
+_NUMBERS = ("median", "low", "high", "low_over_cases", "high_over_cases")
 _ANSWERS = {HOLDS: "Yes", IN_PART: "In part", REFUTED: "No"}
 
 
@@ -34,10 +35,13 @@ class Finding:
     effects: Effects = Effects({}, "")  # noqa: RUF009
 
     def row(self) -> dict[str, Any]:
-        numbers = interval(self.effects.median) if self.effects.cases else [math.nan] * 3
+        effects = self.effects
+        numbers = [math.nan] * len(_NUMBERS)
+        if effects.cases:
+            numbers = [*interval(effects.median), *interval(effects.median_over_cases)[1:]]
         row = {name: value for name, value in vars(self).items() if name != "effects"}
         row["effect"] = str(self.effects)
-        for name, number in zip(("median", "low", "high"), numbers, strict=True):
+        for name, number in zip(_NUMBERS, numbers, strict=True):
             row[name] = float(f"{number:.3g}")
         row["floor"], row["ceiling"] = self.effects.claimed
         return row
@@ -47,21 +51,27 @@ _NOT_RUN = Finding(NOT_TESTED, "These parameters leave out the runs that it need
 _NOT_PRINTED = Finding("", "")  # from the paper's numbers, where it has none
 
 
+def _some_of(names: Sequence[str]) -> str:
+    return text.listed(names if len(names) <= _MOST_NAMED else [*names[:_MOST_NAMED], "others"])
+
+
 def assess(
     effects: Effects, in_general: bool = False, obstacle: str = "", outcome: str = INCONCLUSIVE
 ) -> Finding:
     """`obstacle` is a reason to give this `outcome`, whatever the effects are."""
     if not effects.cases:
         return Finding(outcome, "Too few trials succeed to tell.") if effects.silent else _NOT_RUN
-    verdict = sentence(effects)
+    verdict = sentence(effects.measured)
+    if ties := [case for case in effects.silent if case in effects.cases]:
+        verdict += f" There is no ratio for {_some_of(ties)}, which we count as a tie."
     ruling = rule(effects, in_general)
     true_in, cases = int(ruling.is_true.sum()), len(effects.cases)
     ends = zip(("above", "below"), effects.claimed, strict=True)
     limits = text.listed(f"{side} {end:g}" for side, end in ends if 0 < end < math.inf)
     clear = f"clearly true in {ruling.clearly_for}, and clearly false in {ruling.clearly_against}"
     evidence = (
-        f"The claim puts {effects.what} {limits}. That is true in {true_in} of {cases} cases: "
-        f"{clear}. The median is {effects}."
+        f"The ratio is {effects.what.rstrip(',')}. The claim needs it to be {limits}. "
+        f"That is true in {true_in} of {cases} cases: {clear}. The median is {effects}."
     )
     if obstacle:
         verdict = f"{obstacle} {verdict}"
@@ -80,6 +90,8 @@ def _unreproduced(rivals: Iterable[str], tables: Iterable[Table]) -> str:
     for rival in rivals:
         verdicts = [v for frame in frames for v in frame.verdict[frame.algorithm == rival]]
         agreeing = verdicts.count("agrees")
+        if not verdicts:
+            return f"Our {rival} has no printed mean here to be checked against."
         if 2 * agreeing <= len(verdicts):
             return f"Our {rival} agrees with only {agreeing} of {len(verdicts)} printed means."
     return ""
@@ -93,20 +105,22 @@ def on_runs(
     in_general: bool = False,
     rivals: Iterable[str] = (),
     left_out: Iterable[str] = (),
+    quoted: Sequence[str] = (),
 ) -> Finding:
-    """The columns that these `numerals` quote from other papers stand beside our runs. `tables`
-    show whether the `rivals` were reproduced. `left_out` is any part that was not run."""
+    """The columns that these `numerals` quote from other papers stand beside our runs, and those
+    of the `quoted` algorithms in the place of ours. `tables` show whether the `rivals` were
+    reproduced. `left_out` is any part that was not run."""
     if not runs:
         return _NOT_RUN
-    ours = [result for result in runs if result.is_built_in]
-    effects = test(CellResults([*ours, *reported(numerals).where(population=None)]))
-    if not set(SUITE) <= {result.problem for result in runs}:  # a function that is named counts
+    ours = [result for result in runs.without(*quoted) if result.is_built_in]
+    theirs = [r for r in reported(numerals) if r.population is None or r.algorithm in quoted]
+    effects = test(CellResults([*ours, *theirs]))
+    are_named = not set(SUITE) <= {result.problem for result in runs}
+    if are_named and effects.cases:  # then each function counts
         ties = dict.fromkeys(effects.silent, np.ones(1 + RESAMPLES))
         effects = dataclasses.replace(effects, cases={**effects.cases, **ties})
     if missing := [*left_out, *effects.missing]:
-        if len(missing) > _MOST_NAMED:
-            missing[_MOST_NAMED:] = ["others"]
-        obstacle = f"Only a part of it was run, without {text.listed(missing)}."
+        obstacle = f"Only a part of it was run, without {_some_of(missing)}."
         return assess(effects, in_general, obstacle, NOT_TESTED)
     fewest = min(result.count for result in runs)
     if fewest < FEWEST_TRIALS:
@@ -116,13 +130,17 @@ def on_runs(
     return assess(effects, in_general, obstacle)
 
 
-def on_paper(runs: CellResults, test: Test, numerals: Iterable[str], in_general: bool) -> Finding:
+def on_paper(
+    runs: CellResults, test: Test, numerals: Iterable[str], in_general: bool, quoted: Sequence[str]
+) -> Finding:
     """From what the paper prints of the same cells, if it prints any."""
     ours = {(r.problem, r.algorithm, r.dimension) for r in runs if r.is_built_in}
     printed = CellResults(
         r
         for r in reported(numerals)
-        if r.population is None or (r.problem, r.algorithm, r.dimension) in ours
+        if r.population is None
+        or r.algorithm in quoted
+        or (r.problem, r.algorithm, r.dimension) in ours
     )
     effects = test(printed)
     return assess(effects, in_general) if effects.cases else _NOT_PRINTED
@@ -155,6 +173,9 @@ class Claim:
     role: str = "remark"
     notes: Mapping[str, str] = dataclasses.field(default_factory=dict)  # by reading
     is_fitted: bool = False  # whether it rests on a fitted rival
+    part: str = ""  # of a claim that is judged in so many `parts`
+    parts: int = 1
+    tables: str = ""
 
     @property
     def finding(self) -> Finding:
@@ -164,8 +185,24 @@ class Claim:
     def outcome(self) -> str:
         return self.finding.outcome
 
+    @property
+    def is_judged(self) -> bool:
+        """Whether the rule had all that it needs."""
+        is_of_truths = self.finding.cases and not self.finding.effects.cases
+        return bool(is_of_truths or self.finding.sure is not None)
+
+    def _test(self) -> tuple[Any, ...]:
+        effects = self.finding.effects
+        return self.where, self.part, effects.what, effects.claimed, list(effects.cases)
+
+    def supersedes(self, earlier: "Claim") -> bool:
+        """Whether it has that one's words, or its test."""
+        has_its_test = bool(self.finding.effects.cases) and self._test() == earlier._test()
+        return has_its_test or (self.claim, self.part) == (earlier.claim, earlier.part)
+
     def row(self, reading: str) -> dict[str, Any]:
         row: dict[str, Any] = {"claim": self.claim, "where": self.where, "role": self.role}
+        row |= {"part": self.part, "parts": self.parts, "tables": self.tables}
         row |= self.findings[reading].row()
         paper = self.paper.row()
         for name in ("outcome", "true_in", "cases", "median"):
@@ -188,9 +225,15 @@ class Claim:
         return f"{self.outcome.upper()}: {self.claim} {self.finding.verdict}"
 
 
-def summary(claims: Sequence[Claim], scores: Mapping[str, str]) -> str:
-    """A section's answer in Markdown. Its first claim is the one that its title asks about."""
-    if not claims:
-        return ""
-    answer = _ANSWERS.get(claims[0].outcome, "These runs cannot say")
-    return text.render("answer.md", answer=answer, claims=claims, scores=scores)
+def summary(claims: Sequence[Claim]) -> dict[str, Any]:
+    """What a section's answer says of its claims. The first is the one that its title asks about.
+    If that one is not judged, the answer leads with the first effect that the runs do show."""
+    judged = [claim for claim in claims if claim.is_judged]
+    answer = lead = ""
+    if claims and claims[0].is_judged:
+        first = claims[0]
+        answer = _ANSWERS.get(first.outcome, "These runs cannot say")
+        lead = f"{first.finding.verdict} {first.notes.get(next(iter(first.findings)), '')}"
+    elif shown := [claim.finding.effects for claim in claims if claim.finding.effects.cases]:
+        lead = sentence(shown[0].measured)
+    return {"answer": answer, "lead": lead, "judged": judged, "unjudged": len(claims) - len(judged)}

@@ -5,6 +5,7 @@ This is the only test of significance between algorithms: it decides the tables'
 
 import collections
 import dataclasses
+import functools
 import itertools
 import math
 import sys
@@ -21,7 +22,9 @@ from deahc.report.results import CellResult, CellResults
 LEVEL = 0.05
 TEST = "a two-sided Mann-Whitney test at 5%, with Holm's correction over the rows"
 _ROUNDING = 64 * sys.float_info.epsilon  # what a sum of some hundred terms may lose
-_MOST_EXACT = 100  # trials; beyond them the exact test is slow, and the normal one is as good
+# Beyond these the exact test overflows or is slow, and there the normal one is as good.
+_MOST_TRIALS = 1000
+_MOST_STEPS = 10**9
 _COLUMNS = ["result", "problem", "dimension", "population"]
 _COLUMNS += ["mean", "other_mean", "ratio", "a12", "p_unadjusted"]
 
@@ -39,15 +42,34 @@ def smallest_p(count: int, other_count: int) -> float:
     return float(2 / scipy.special.comb(count + other_count, count))
 
 
+@functools.lru_cache(maxsize=256)
+def _chances_of_sums(scores: tuple[int, ...], count: int) -> Vector:
+    """The chance of each sum, when `count` of these rising scores are drawn at random."""
+    ways = np.zeros((count + 1, sum(scores[-count:]) + 1))  # by how many are drawn, and their sum
+    ways[0, 0] = 1
+    for place, score in enumerate(scores):
+        fewest = max(count - (len(scores) - place), 0)  # or too few would be left to draw
+        most = min(place + 1, count)
+        reach = sum(scores[place + 1 - most : place]) + 1
+        ways[fewest + 1 : most + 1, score : score + reach] += ways[fewest:most, :reach]
+    return ways[count] / ways[count].sum()
+
+
 def rank_test(a: Vector, b: Vector) -> tuple[float, float]:
-    """Vargha and Delaney's A12, the chance that a's trial is the lower, and Mann-Whitney's p.
-    With ties p is approximate, and is held to what so few trials can show."""
-    distinct = len({*a, *b})
-    if distinct == 1:
+    """Vargha and Delaney's A12, the chance that a's trial is the lower, and Mann-Whitney's p,
+    which is that of the permutation test, with ties or without."""
+    ranks = scipy.stats.rankdata(np.r_[a, b])
+    if not np.ptp(ranks):
         return 0.5, 1.0
-    is_exact = distinct == len(a) + len(b) <= 2 * _MOST_EXACT
-    test = scipy.stats.mannwhitneyu(b, a, method="exact" if is_exact else "asymptotic")
-    return test.statistic / (len(a) * len(b)), max(test.pvalue, smallest_p(len(a), len(b)))
+    a12 = (ranks[len(a) :].mean() - (len(b) + 1) / 2) / len(a)
+    scores = (2 * (ranks - ranks.min())).astype(int)
+    scores //= np.gcd.reduce(scores)
+    rising = tuple(sorted(scores.tolist()))
+    if len(ranks) > _MOST_TRIALS or len(ranks) * len(a) * sum(rising[-len(a) :]) > _MOST_STEPS:
+        return a12, scipy.stats.mannwhitneyu(a, b, method="asymptotic").pvalue
+    chances = _chances_of_sums(rising, len(a))
+    observed = scores[: len(a)].sum()
+    return a12, min(2 * chances[: observed + 1].sum(), 2 * chances[observed:].sum(), 1.0)
 
 
 def levelled(errors: Vector, result: CellResult) -> Vector:

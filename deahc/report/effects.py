@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
+from deahc import checks
 from deahc.compiled.arrays import Vector
 from deahc.compiled.stream import new_stream, uniforms
 from deahc.problems import catalogue
@@ -41,9 +42,9 @@ class Wording(NamedTuple):
 
 # measure: what it is, and what is said of the algorithm whose measure is the lower, or the higher
 _MEASURES = {
-    "result": ("error, or evaluations where both succeed,", "does better", "does worse"),
+    "result": ("error (or evaluations, where both succeed)", "does better", "does worse"),
     "error": ("error", "has the smaller error", "has the larger error"),
-    "exact error": ("error, however small,", "has the smaller error", "has the larger error"),
+    "exact error": ("error (however small)", "has the smaller error", "has the larger error"),
     "evaluations": ("evaluations", "is faster", "is slower"),
     "speed": ("evaluations in successful trials", "is faster", "is slower"),
     "pace": ("evaluations to the same error", "reaches the same error sooner", "is slower"),
@@ -101,6 +102,8 @@ def _uniform(source: Source, width: int = 1) -> Any:
 
 
 def _resampled_mean(result: CellResult, numbers: Vector) -> Vector:
+    if len(numbers) == 1:  # which says nothing of the spread
+        return np.r_[numbers, np.full(RESAMPLES, np.nan)]
     picks = (_uniform(result, len(numbers)) * len(numbers)).astype(int)
     return np.r_[numbers.mean(), numbers[picks].mean(axis=1)]
 
@@ -124,13 +127,16 @@ def _printed_draws(source: Reported, measure: str, floor: float) -> Vector | Non
 
 def draws(source: Source, measure: str) -> Vector | None:
     """Of the mean "error" or "evaluations", the mean evaluations of the successful trials
-    ("speed"), or the share of "successes". None if the paper does not print it."""
+    ("speed"), or the share of "successes" or "early failures". None if the paper lacks it."""
     if measure == "successes":
         return share(source, source.successes)
     floor = _TINY if measure == "exact error" else SOLVED
     if isinstance(source, Reported):
         return _printed_draws(source, measure.removeprefix("exact "), floor)
     reached_at = source.trials["reached_at"]
+    if measure == "early failures":
+        is_early = source.trials["evaluations"] < source.cell.budget
+        return share(source, int(np.sum(is_early & (reached_at == 0))))
     if measure == "evaluations":
         return _resampled_mean(source, np.where(reached_at, reached_at, source.cell.budget))
     if measure == "speed":
@@ -207,9 +213,24 @@ class Effects:
     def median(self) -> Vector:
         return np.exp(np.median(np.log(list(self.cases.values())), axis=0))
 
+    @property
+    def median_over_cases(self) -> Vector:
+        """Its draws resample the cases and not the trials, for what other such cases would give."""
+        logs = np.log([found[0] for found in self.cases.values()])
+        picks = (uniforms(new_stream([0]), RESAMPLES, len(logs)) * len(logs)).astype(int)
+        return np.exp(np.r_[np.median(logs), np.median(logs[picks], axis=1)])
+
+    @property
+    def measured(self) -> "Effects":
+        """Without the silent cases, which a claim may count as ties."""
+        cases = {name: found for name, found in self.cases.items() if name not in self.silent}
+        return dataclasses.replace(self, cases=cases)
+
     def __str__(self) -> str:
         if not self.cases:
             return ""
+        if math.isnan(self.median[1]):
+            return rounded(self.median[0])
         if math.isclose(self.median[0], FINEST_PACE):
             return f"below {FINEST_PACE}"
         return "{} ({} to {})".format(*map(rounded, interval(self.median)))
@@ -228,12 +249,13 @@ def ratios(
     """The test of one algorithm against others, by default that it is the better. With
     `significant_at`, it must be so by as much as a two-tailed t-test at that level demands."""
     rivals = [others] if isinstance(others, str) else list(others)
+    measure = checks.one_of("measure", measure, _MEASURES)
     quantity, lower, higher = _MEASURES[measure]
     opponent = rivals[0] if len(rivals) == 1 else "the other"
     what = f"{algorithm}'s {quantity} over {opponent}'s"
-    level = f"{algorithm} typically matches {opponent} in its {quantity}".rstrip(",")
+    level = f"{algorithm} typically matches {opponent} in its {quantity}"
     if significant_at:
-        what += ", with the t-test's margin added,"
+        what += ", raised by the margin that a t-test needs"
         lower += " by a significant margin"
         level = ""
 
@@ -273,7 +295,7 @@ def growth(test: Test, steps: Iterable[tuple[int, int]]) -> Test:
                 if name in after:
                     cases[f"{name}, N = {low} to {high}"] = after[name] / before[name]
         lead = test(runs)
-        what = f"{lead.what}, at the higher dimension over the lower,"
+        what = f"{lead.what}, at the higher dimension over the lower"
         wording = Wording(f"{lead.wording.subject}'s lead", "grows", "shrinks")
         return Effects(cases, what, wording=wording, missing=lead.missing)
 

@@ -29,6 +29,9 @@ _STYLED = (  # noqa: SIM905
     "DE,DEahcSPX,DEfirSPX,DExhcSPX,DESP,DESPahcSPX,L-SHADE,auto,pymoo,SciPy,pygmo,CMA-ES,"
     "MGG+UNDX,MGG+SPX,G3+PCX,G3+SPX,RCMA-XHC,DMS-PSO,MA-S2"
 ).split(",")
+_PAGE_INCHES = 7.0
+_LEGEND_INCHES = 0.5  # the height that a figure has to spare for one
+_LONGEST_LABEL = 56  # letters in a line of a legend
 
 
 def style(algorithm: str, among: Iterable[str] = ()) -> dict[str, Any]:
@@ -61,15 +64,34 @@ def panels_of(
     width = np.clip(4.4 * columns, 5.5, max(11, 2.2 * columns))
     with _default_style():
         figure = Figure(figsize=(width, min(height * rows + 0.4, 300)), layout="constrained")
-        axes = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
-        for axis in axes:
-            axis.spines[["top", "right"]].set_visible(False)
-            axis.grid(alpha=0.25)
-        yield figure, axes
+        yield figure, [_panel(figure, rows, columns, k + 1) for k in range(count)]
+
+
+@contextlib.contextmanager
+def page_of(count: int) -> Iterator[tuple[Figure, list[Any]]]:
+    """The same, at the width of a printed page, and with each of its rows filled."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    rows = np.array_split(range(count), -(-count // (3 if count < 10 else 4)))
+    height = {1: 3.2, 2: 2.5}.get(count, 1.9 if count < 10 else 1.4)
+    with _default_style(), rc_context({"font.size": 8}):
+        figure = Figure(figsize=(_PAGE_INCHES, min(height * len(rows), 300)), layout="constrained")
+        strips = figure.subfigures(len(rows), squeeze=False).ravel()
+        places = [(strip, len(row)) for strip, row in zip(strips, rows, strict=True)]
+        yield figure, [_panel(strip, 1, n, k + 1) for strip, n in places for k in range(n)]
+
+
+def _panel(figure: Any, *place: int) -> Any:
+    axis = figure.add_subplot(*place)
+    axis.spines[["top", "right"]].set_visible(False)
+    axis.grid(alpha=0.25)
+    return axis
 
 
 def add_key(figure: Figure, title: str = "", note: str = "") -> None:
-    """A title on top, and below the panels a legend of all that they draw."""
+    """A title on top, and below the panels a legend of all that they draw, in as many columns as
+    fit. The figure grows to hold a long one."""
     entries: dict[str, Any] = {}
     for axis in figure.axes:
         lines, labels = axis.get_legend_handles_labels()
@@ -77,14 +99,21 @@ def add_key(figure: Figure, title: str = "", note: str = "") -> None:
     width = int(11 * figure.get_figwidth())
     if title:
         figure.suptitle(textwrap.fill(title, width), fontsize=11, parse_math=False)
-    figure.legend(
-        entries.values(),
-        entries,
-        title=textwrap.fill(note, width),
-        loc="outside lower center",
-        ncols=4,
-        frameon=False,
-    )
+    labels = [textwrap.fill(label, _LONGEST_LABEL, drop_whitespace=False) for label in entries]
+    options: Any = {
+        "title": textwrap.fill(note, width),
+        "loc": "outside lower center",
+        "frameon": False,
+    }
+    for columns in (4, 3, 2, 1):
+        legend = figure.legend(entries.values(), labels, ncols=columns, **options)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")
+            box = legend.get_window_extent()
+        if box.width < figure.bbox.width or columns == 1:
+            break
+        legend.remove()
+    figure.set_figheight(figure.get_figheight() + max(box.height / figure.dpi - _LEGEND_INCHES, 0))
 
 
 def _digest(figure: Figure, exact: bool) -> str:

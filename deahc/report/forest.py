@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from deahc.problems.catalogue import TITLES
 from deahc.report import score
 from deahc.report.effects import Effects, interval
 from deahc.report.figures import COLOURS, add_key, panels_of
@@ -25,6 +26,8 @@ _TICKS = ("0.02", "0.2", "0.5", "0.8", "1", "1.25", "2", "5", "50")
 _STRETCH = 0.25  # the axis is logarithmic within about this of 1, and ever more cramped beyond
 _ROW_INCHES = 0.21
 _ROWS_IN_PANEL = 27
+_WORST_SAVING = -200  # per cent; a greater loss is drawn here
+_READINGS = {"printed": "as printed in the paper", "inferred": "as we infer that its program ran"}
 
 
 def _stretched(ratios: Any) -> Any:
@@ -87,6 +90,42 @@ def of_cases(series: Mapping[str, Effects]) -> Figure:
     return figure
 
 
+def _savings(effects: Effects) -> dict[str, Any]:
+    """The percentage saved, with its interval, on each function and on their median."""
+    rows = {
+        f"Median of the {len(effects.cases)}, resampling the trials": effects.median,
+        "The same, resampling the functions": effects.median_over_cases,
+    }
+    for case in sorted(effects.cases, key=lambda case: effects.cases[case][0]):
+        rows[f"{TITLES[case]} ({case})" if case in TITLES else case] = effects.cases[case]
+    return {row: 100 * (1 - np.array(interval(found))) for row, found in rows.items()}
+
+
+def of_savings(paces: Mapping[str, Effects], settings: str) -> Figure:
+    """DEahcSPX's evaluations over DE's under each reading, as the share that it saves."""
+    rows = list(_savings(next(iter(paces.values()))))
+    with panels_of(1) as (figure, (axis,)):
+        figure.set_size_inches(10, 0.19 * len(rows) + 1.7)
+        for k, (reading, effects) in enumerate(paces.items()):
+            saved, most, least = np.transpose(list(map(_savings(effects).__getitem__, rows)))
+            heights = np.arange(len(rows)) + 0.34 * k - 0.17 * (len(paces) - 1)
+            label = f"{_READINGS[reading]}: median {saved[0]:.0f}%"
+            saved, most, least = np.maximum([saved, most, least], _WORST_SAVING)
+            axis.hlines(heights, least, most, COLOURS[k], linewidth=1.2)
+            axis.plot(saved, heights, "os"[k], color=COLOURS[k], markersize=4, label=label)
+        axis.axvline(0, color="black", linewidth=0.8)
+        axis.axhspan(-0.5, 1.5, color="grey", alpha=0.18, linewidth=0)
+        axis.set_yticks(range(len(rows)), rows, fontsize=9)
+        axis.set(ylim=(len(rows) - 0.5, -0.5))
+        axis.xaxis.set_major_formatter("{x:.0f}%")
+        cut = f"; cut off at {_WORST_SAVING}%" if axis.dataLim.x0 == _WORST_SAVING else ""
+        axis.set_xlabel(f"Evaluations saved in reaching an error that both reach{cut}")
+        how = f"Run with {settings}" if settings else "With the paper's settings"
+        axis.set_title(textwrap.fill(f"{how}; 99% intervals", 100), fontsize=9, parse_math=False)
+        add_key(figure, "What the climb saves differential evolution (DEahcSPX against DE)")
+    return figure
+
+
 def _beside(axis: Any, column: int, row: int, words: str) -> None:
     colour = OUTCOME_COLOURS.get(words, "dimgrey")
     place = {"xycoords": axis.get_yaxis_transform(), "textcoords": "offset points"}
@@ -95,12 +134,14 @@ def _beside(axis: Any, column: int, row: int, words: str) -> None:
 
 def _draw_claims(axis: Any, claims: pd.DataFrame) -> None:
     """Their median cases, with their count above and their outcomes on the right."""
-    firsts = score.counted(claims)
+    firsts = score.each_part(claims)
     theirs = firsts.assign(series=PAPER, median=firsts.paper_median)
     rows = list(firsts.row)
     draw(axis, pd.concat([claims, theirs], ignore_index=True), rows)
     _shade(axis, firsts.floor, firsts.ceiling, rows)
-    axis.set_title(score.claim_score(firsts), loc="right", fontsize=9, fontweight="bold")
+    axis.set_title(
+        score.claim_score(score.counted(claims)), loc="right", fontsize=9, fontweight="bold"
+    )
     for column, (reading, some) in enumerate(claims.groupby("reading", sort=False)):
         _beside(axis, column, -1, str(reading).capitalize())
         for row, outcome in zip(some.row, some.outcome, strict=True):
@@ -110,7 +151,8 @@ def _draw_claims(axis: Any, claims: pd.DataFrame) -> None:
 def of_claims(claims: pd.DataFrame) -> Figure:
     """A panel for each role, from the rows that `score.read_both` gives."""
     flags = claims.fitted.map({True: ", fitted rival", False: ""})
-    names = claims.claim.str.rstrip(".") + " (" + claims.section + flags + ")"
+    parts = claims.part.map(lambda part: part and f": {part}")
+    names = claims.claim.str.rstrip(".") + " (" + claims.section + parts + flags + ")"
     rows = names.map(lambda name: textwrap.fill(name, 84))
     roles = claims.assign(row=rows, series=claims.reading + " reading").groupby("role")
     heights = roles.row.nunique()

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from deahc.report.agreement import SOLVED, VERDICTS
-from deahc.report.figures import add_key, panels_of, style
+from deahc.report.figures import add_key, page_of, panels_of, style
 from deahc.report.layout import COLOURS
 from deahc.report.results import CellResult, CellResults, grouped
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _FLOOR = 1e-45  # the store keeps curves in single precision,
 _FADING = 1e-38  # which begins to lose its digits here
-_BANDS = (
+BANDS = (
     "Means, with bands from the 10th to the 90th percentile. "
     "A thin line is a median that ends far below its mean."
 )
@@ -53,7 +53,7 @@ def _scale(axis: Any, has_errors: bool) -> str:
     return "symlog" if np.ptp(np.arcsinh(axis.get_ylim())) > np.log(100) else "linear"
 
 
-def _draw_curves(axis: Any, results: CellResults, algorithms: list[str]) -> None:
+def _draw_curves(axis: Any, results: CellResults, algorithms: list[str], ticks: int = 6) -> None:
     from matplotlib.ticker import EngFormatter
 
     curves = [result.trials["curve"].astype(float) for result in results]
@@ -77,7 +77,7 @@ def _draw_curves(axis: Any, results: CellResults, algorithms: list[str]) -> None
     axis.set(xlabel="Evaluations", xlim=(0, results[0].cell.budget))
     if 0 < floor < _FADING:  # a curve then leaves the panel, and does not seem to stagnate
         axis.set_ylim(bottom=10 * floor)
-    axis.locator_params(axis="x", nbins=6)
+    axis.locator_params(axis="x", nbins=ticks)
     axis.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 
@@ -92,8 +92,20 @@ def _figure(draw: Any, panels: Panels, columns: int, title: str, note: str) -> F
     return figure
 
 
-def curves(panels: Panels, columns: int = 4, title: str = "") -> Figure:
-    return _figure(_draw_curves, panels, columns, title, _BANDS)
+def comparison(panels: Panels, algorithms: list[str]) -> Figure:
+    """For a paper, whose caption is its own. The first algorithm is drawn over the others."""
+    with page_of(len(panels)) as (figure, axes):
+        for axis, heading in zip(axes, panels, strict=True):
+            if drawable := _drawable(panels[heading]):
+                _draw_curves(axis, drawable, algorithms, ticks=3)
+            for line in axis.lines:
+                if line.get_color() == style(algorithms[0], algorithms)["color"]:
+                    line.set(zorder=3, linewidth=1.3 * line.get_linewidth())
+            axis.set_title(textwrap.fill(heading, 26), loc="left", parse_math=False)
+            if not axis.get_subplotspec().is_first_col() and axis.get_ylabel() == "Error":
+                axis.set_ylabel("")
+        add_key(figure)
+    return figure
 
 
 def convergence(
@@ -118,7 +130,8 @@ def convergence(
         here = runs.where(problem=name, dimension=n, place=place, sweep=sweep)
         size = f", P = {place}" if all(result.population == place for result in here) else ""
         headed[f"({letter}) {name}, N = {n}{size}, {sweep}".removesuffix(", ")] = here
-    return curves(headed, len(sweeps) if 1 < len(sweeps) < 5 else 2, title)
+    columns = len(sweeps) if 1 < len(sweeps) < 5 else 2
+    return _figure(_draw_curves, headed, columns, title, BANDS)
 
 
 def _draw_sweep(axis: Any, results: CellResults, algorithms: list[str]) -> None:

@@ -3,23 +3,29 @@
 import dataclasses
 import math
 import operator
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from deahc.algorithms.de import DifferentialEvolution, plain_part
 from deahc.compiled.arrays import Vector
 from deahc.experiments.cell import Cell, Trials
 from deahc.problems.problem import Benchmark, has_known_optimum, is_bounded
-from deahc.report.agreement import Sample
+from deahc.report.agreement import SOLVED, Sample
 
 HEADING = ("problem", "algorithm", "dimension", "population")  # these name a cell in a table
+_RUN_WITH = ("cell.algorithm", "cell.boundary", "cell.budget", "cell.seed", "reading")
 OUTSIDE = (
     "The search was given the function's starting box as its bounds. The optimum lies outside "
     "that box, so a search that keeps within it cannot reach the optimum."
 )
 EARLY = "The search returned before its budget was spent, in some or all of the trials."
+REPAIRED = (
+    "The search gave points outside the bounds, which were repaired without its knowing, and that "
+    "puts it at a disadvantage. Have it call fun.repair(x), and keep the point that comes back."
+)
 
 
 def grouped(things: Iterable[Any], *names: str) -> dict[Any, list[Any]]:
@@ -106,10 +112,37 @@ class CellResult:
 
     @property
     def caveats(self) -> list[str]:
-        """What may make a comparison unfair to a plain function."""
-        applies = {OUTSIDE: not is_bounded(self.cell.problem), EARLY: self.stopped_early}
-        is_plain = self.members is None and self.cell.users_code
-        return [caveat for caveat in applies if is_plain and applies[caveat]]
+        """What may make a comparison unfair to a user's algorithm."""
+        if not plain_part(self.cell.algorithm):
+            return []
+        applies = {REPAIRED: bool(self.trials["repaired"].any())}
+        if self.members is None:
+            applies |= {OUTSIDE: not is_bounded(self.cell.problem), EARLY: self.stopped_early > 0}
+        return [caveat for caveat in applies if applies[caveat]]
+
+    @property
+    def is_centred(self) -> bool:
+        """Whether the optimum is known to be the centre of the box."""
+        problem = self.cell.problem
+        centre = problem.bounds.mean(axis=1)
+        return problem.optimum is not None and np.allclose(problem.optimum, centre, 1e-12, 1e-12)
+
+    @property
+    def protocol(self) -> dict[str, Any]:
+        """The columns that tell its trials from another run's."""
+        cell, de = self.cell, self.cell.algorithm
+        columns: dict[str, Any] = {"F": None, "Cr": None}
+        if isinstance(de, DifferentialEvolution) and de.control == "fixed":
+            f = de.mutation
+            columns = {"F": f if isinstance(f, float) else str(f), "Cr": de.recombination}
+        return columns | {"boundary": cell.boundary, "budget": cell.budget, "seed": cell.seed}
+
+    def without_negative_errors(self) -> "CellResult":
+        """With 0 for an error that only rounding has made negative."""
+        trials = self.trials.copy()
+        for errors in (trials["error"], trials["curve"]) if self.has_errors else ():
+            errors[(errors < 0) & (errors > -SOLVED)] = 0
+        return dataclasses.replace(self, trials=trials)
 
     def measured(self, measure: str) -> Vector:
         """Each trial's "error", "value" or "evaluations". As in the paper, a trial that never
@@ -183,6 +216,39 @@ class CellResults(list[CellResult]):
         means = pd.DataFrame(columns).rename_axis("problem")
         means.attrs |= self.made_with
         return means
+
+    def _rows(self, columns_of: Callable[[CellResult], dict[str, Any]]) -> pd.DataFrame:
+        """Trials that stand at several places in a sweep, which leaves them be, are given once."""
+        frames = []
+        for first, *same in grouped(self, *HEADING, *_RUN_WITH).values():
+            sweep = first.sweep if all(r.sweep == first.sweep for r in same) else ""
+            how = {"sweep": sweep, "reading": first.reading} | first.protocol
+            frames.append(pd.DataFrame(first.heading | columns_of(first) | how))
+        return pd.concat(frames, ignore_index=True)
+
+    def trials(self, **more: Callable[[CellResult], Any]) -> pd.DataFrame:
+        """A row for each trial. `reached_at` is the evaluation at which it succeeded, if it did.
+        `more` are further columns, as functions of a cell's result."""
+
+        def columns_of(result: CellResult) -> dict[str, Any]:
+            fields = ("trial", "error", "reached_at", "evaluations")
+            columns = {field: result.trials[field] for field in fields}
+            return columns | {name: function(result) for name, function in more.items()}
+
+        rows = self._rows(columns_of)
+        return rows.assign(reached_at=rows.reached_at.astype("Int64").replace(0, pd.NA))
+
+    def curves(self) -> pd.DataFrame:
+        """A row for each trial at each count of evaluations."""
+
+        def columns_of(result: CellResult) -> dict[str, Any]:
+            return {
+                "trial": result.trials["trial"].repeat(result.cell.curve_points),
+                "evaluations": np.tile(result.cell.marks, result.count),
+                "error": result.trials["curve"].ravel(),
+            }
+
+        return self._rows(columns_of)
 
     def across_sweep(self) -> pd.DataFrame:
         """A row for each cell, and a column of mean errors for each place in the sweep."""

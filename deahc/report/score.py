@@ -18,6 +18,7 @@ TABLES = "data/tables"
 OTHER_READING = "data/tables/other_reading"
 SCORED = (*SECTIONS, "variants", "length")  # the notebooks that judge the paper's claims
 ROLES = {"main": "main claim", "remark": "remark"}  # main: in the abstract or the conclusions
+ELSEWHERE = "needs other sections"  # the outcome of a claim of which only some parts are at hand
 # What is said of one, and of several.
 _VERBS = {
     "agrees": ("agrees", "agree"),
@@ -29,12 +30,16 @@ _VERBS = {
     INCONCLUSIVE: ("is inconclusive", "are inconclusive"),  # of a cell too
     NO_VERDICT: ("has no verdict", "have no verdict"),
     NOT_TESTED: ("was not tested", "were not tested"),
+    ELSEWHERE: ("needs other sections too", "need other sections too"),
 }
+_WEAKEST_FIRST = [REFUTED, NOT_TESTED, ELSEWHERE, INCONCLUSIVE, IN_PART, HOLDS]
 # What stands for an empty field, or for a column that an earlier release did not write.
-_CLAIM_WORDS = ("section", "claim", "where", "outcome", "verdict", "evidence", "note", "settings")
-_CLAIM_NUMBERS = ("median", "low", "high", "floor", "ceiling", "paper_median")
+_CLAIM_WORDS = ["section", "claim", "where", "outcome", "verdict", "evidence", "note", "settings"]
+_CLAIM_WORDS += ["part", "tables", "paper_outcome"]
+_CLAIM_NUMBERS = ["median", "low", "high", "floor", "ceiling", "paper_median"]
+_CLAIM_NUMBERS += ["low_over_cases", "high_over_cases"]
 _BLANK_CLAIM = dict.fromkeys(_CLAIM_WORDS, "") | dict.fromkeys(_CLAIM_NUMBERS, math.nan)
-_BLANK_CLAIM |= {"role": "remark", "reading": "printed", "paper_outcome": "", "fitted": False}
+_BLANK_CLAIM |= {"role": "remark", "reading": "printed", "parts": 1, "fitted": False}
 
 
 def _read_table(path: Path) -> pd.DataFrame:
@@ -71,12 +76,27 @@ def read_both(out: Path) -> tuple[list[Table], pd.DataFrame]:
     tables = [table for folder in folders for table in read_tables(out, folder=folder)]
     claims = pd.concat(read_claims(out, folder=folder) for folder in folders)
     claims["place"] = pd.factorize(claims.claim)[0]
-    return tables, claims.sort_values(["place", "reading"], ascending=[True, False])
+    claims["part_place"] = pd.factorize(claims.part)[0]
+    order = ["place", "part_place", "reading"]
+    return tables, claims.sort_values(order, ascending=[True, True, False], ignore_index=True)
+
+
+def each_part(claims: pd.DataFrame) -> pd.DataFrame:
+    """Each part of `read_both`'s claims once: under the printed reading, where that was run."""
+    return claims.drop_duplicates(["claim", "part"])
 
 
 def counted(claims: pd.DataFrame) -> pd.DataFrame:
-    """Each of `read_both`'s claims once: under the printed reading, where that was run."""
-    return claims.drop_duplicates("claim")
+    """A row for each claim: that of its weakest part."""
+    rows = []
+    for _, parts in each_part(claims).groupby("claim", sort=False):
+        weakest = min(
+            parts.to_dict("records"), key=lambda row: _WEAKEST_FIRST.index(row["outcome"])
+        )
+        if len(parts) < weakest["parts"]:
+            weakest["outcome"] = min(weakest["outcome"], ELSEWHERE, key=_WEAKEST_FIRST.index)
+        rows.append(weakest)
+    return pd.DataFrame(rows, columns=claims.columns)
 
 
 def distinct_cells(tables: Iterable[Table]) -> pd.DataFrame:

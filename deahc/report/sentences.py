@@ -46,6 +46,8 @@ def sentence(effects: Effects) -> str:
         words = f"{subject} {higher} {_where(sum(estimates > 1), effects)}"
     if not level:
         return f"{words}."
+    if math.isnan(low):
+        return f"{words}, by a typical ratio of {rounded(ratio)}. One trial gives no interval."
     if high < 1 or low > 1:
         return f"{words}, typically by {_amount(ratio, low, high)}."
     if SIMILAR[0] < low and high < SIMILAR[1]:

@@ -1,5 +1,6 @@
-"""A user's algorithm among its rivals, as papers in this field print it."""
+"""A user's algorithm among its rivals: the tests, the ranks, and what they leave out."""
 
+import functools
 import itertools
 import math
 
@@ -8,9 +9,9 @@ import pandas as pd
 import scipy
 
 from deahc.report import text
-from deahc.report.agreement import SOLVED
+from deahc.report.agreement import SOLVED, Sample
 from deahc.report.comparisons import LEVEL, TEST, contest, decided, levelled, smallest_p
-from deahc.report.results import EARLY, OUTSIDE, CellResult, CellResults, grouped
+from deahc.report.results import CellResult, CellResults, grouped
 
 COMPARISON_KEY = (
     f"Whether the algorithm's final errors are better or worse than the other's, by {TEST}, "
@@ -21,9 +22,10 @@ RANKS_KEY = (
     f"together, by {TEST}. Friedman's test, or for two algorithms the sign test, gives p."
 )
 _COLUMNS = ["problem", "algorithm", "against", "outcome", "p", "a12", "p_unadjusted", "note"]
-_LINE = 112  # digits of the table's type that fit across a two-column page
-_ENTRY = 18  # digits that an entry takes with its marks, besides the decimals of its mean
-_LETTER = 1.4  # the width of a label's letter, in digits
+_SWEPT = (
+    "The totals and the mean ranks count each function once, with its ranks averaged over the "
+    "sweep. It is a win or a loss only if it is one at every setting."
+)
 
 
 def in_common(runs: CellResults) -> CellResults:
@@ -33,64 +35,102 @@ def in_common(runs: CellResults) -> CellResults:
 
 
 class Standings:
-    """The `algorithms` are its columns, and its marks set the `reference` against the others."""
+    """By "error" or by "evaluations". Those of the `algorithms` that ran are its columns, and its
+    marks set the `reference` against the others, or the first if that one never ran."""
 
-    def __init__(self, runs: CellResults, algorithms: list[str], reference: str) -> None:
-        self.algorithms = algorithms
-        self.reference = reference
-        self._runs = runs
+    def __init__(
+        self, runs: CellResults, algorithms: list[str], reference: str, measure: str = "error"
+    ) -> None:
+        self.runs = runs
+        self.measure = measure
+        self.algorithms = [name for name in algorithms if name in runs.algorithms]
+        self.reference = reference if reference in self.algorithms else self.algorithms[0]
+        self._never_ran = [name for name in algorithms if name not in self.algorithms]
         self.rows: dict[str, dict[str, CellResult]] = {}
+        self._functions: dict[str, str] = {}  # each row's, which in a sweep has several
         for result in runs:
-            self.rows.setdefault(self._row_name(result), {})[result.algorithm] = result
-        pairs = itertools.permutations(algorithms, 2)
-        self._tests = pd.concat(itertools.starmap(self._test, pairs))
+            details = self._details(result)
+            case = result.row_name(*details)
+            self.rows.setdefault(case, {})[result.algorithm] = result
+            self._functions[case] = ", ".join([result.problem, *details])
+        self._unsolved = []
+        if measure == "evaluations":
+            for case, row in self.rows.copy().items():
+                if not any(result.successes for result in row.values()):
+                    self._unsolved.append(case)
+                    del self.rows[case]
 
-    def _row_name(self, result: CellResult) -> str:
+    def _details(self, result: CellResult) -> list[str]:
         details = []
-        if len(grouped(self._runs, "dimension")) > 1:
+        if len(grouped(self.runs, "dimension")) > 1:
             details.append(f"N = {result.dimension}")
-        if len(grouped(self._runs.where(dimension=result.dimension), "place")) > 1:
+        if len(grouped(self.runs.where(dimension=result.dimension), "place")) > 1:
             details.append(f"P = {result.place}")
-        return result.row_name(*details)
+        return details
+
+    def sample(self, result: CellResult) -> Sample:
+        """Of evaluations, a trial that failed counts with the budget, however soon it gave up."""
+        if self.measure == "error":
+            return result.sample()
+        trials = result.trials.copy()
+        trials["evaluations"] = result.cell.budget
+        return CellResult(result.algorithm, result.cell, trials).sample("evaluations")
 
     def _test(self, algorithm: str, other: str) -> pd.DataFrame:
         rows = []
         for case, row in self.rows.items():
             if algorithm in row and other in row:
                 a, b = row[algorithm], row[other]
-                a12, p = contest(a, b, "error")[2:]
+                a12, p = contest(a, b, self.measure)[2:]
                 note = " ".join(f"{r.algorithm}: {words}" for r in (a, b) for words in r.caveats)
                 pair = {"problem": case, "algorithm": algorithm, "against": other}
                 rows.append(pair | {"a12": a12, "p_unadjusted": p, "note": note})
         return decided(pd.DataFrame(rows, columns=_COLUMNS))
 
+    @functools.cached_property
+    def tests(self) -> dict[tuple[str, str], pd.DataFrame]:
+        """Of each algorithm against each other one."""
+        return {pair: self._test(*pair) for pair in itertools.permutations(self.algorithms, 2)}
+
     def comparison(self) -> pd.DataFrame:
         """The reference against each of the others, and then each other pair, once."""
         order = dict.fromkeys([self.reference, *self.algorithms])
-        return pd.concat(itertools.starmap(self._test, itertools.combinations(order, 2)))
+        pairs = itertools.combinations(order, 2)
+        return pd.concat([self.tests[pair] for pair in pairs], ignore_index=True)
 
-    @property
-    def warnings(self) -> list[str]:
-        found = []
-        needed = next(n for n in itertools.count(1) if smallest_p(n, n) * len(self.rows) < LEVEL)
-        if self._runs[0].count < needed:
-            found.append(f"No difference can be significant with fewer than {needed} trials.")
-        if lacking := text.unprintable("".join([*self.algorithms, *self.rows])):
-            found.append(f"pdfLaTeX cannot print {lacking}, so the tables give U+ numbers.")
-        return found
+    def totals(self, algorithm: str, other: str) -> list[int]:
+        """The functions on which it is better, not different, and worse."""
+        tests = self.tests[algorithm, other]
+        by_function = tests.outcome.groupby(tests.problem.map(self._functions)).unique()
+        outcomes = [found[0] if len(found) == 1 else "tie" for found in by_function]
+        return [outcomes.count(kind) for kind in ("better", "tie", "worse")]
 
-    def _ranks(self) -> pd.DataFrame:
-        """A row for each case on which all the algorithms ran, and some saw a finite value."""
-        rows = []
-        for row in self.rows.values():
-            means = np.array([row[name].sample().mean for name in self.algorithms if name in row])
+    @functools.cached_property
+    def _row_ranks(self) -> pd.DataFrame:
+        """For each row on which all the algorithms ran, and some saw a finite value."""
+        rows = {}
+        for case, row in self.rows.items():
+            means = np.array(
+                [self.sample(row[name]).mean for name in self.algorithms if name in row]
+            )
             if len(row) == len(self.algorithms) and min(means) < math.inf:
                 result = row[self.reference]
-                rows.append(levelled(means.clip(SOLVED) if result.has_errors else means, result))
-        return pd.DataFrame(rows, columns=self.algorithms, dtype=float).rank(axis=1)
+                rows[case] = levelled(means.clip(SOLVED) if result.has_errors else means, result)
+        frame = pd.DataFrame(list(rows.values()), list(rows), self.algorithms, dtype=float)
+        return frame.rank(axis=1)
 
-    def _friedman(self) -> float:
-        ranks = self._ranks().to_numpy()
+    @functools.cached_property
+    def _ranks(self) -> pd.DataFrame:
+        """For each function."""
+        return self._row_ranks.groupby(self._functions).mean().rank(axis=1)
+
+    @property
+    def mean_ranks(self) -> "pd.Series[float]":
+        return self._ranks.mean()
+
+    @property
+    def friedman_p(self) -> float:
+        ranks = self._ranks.to_numpy()
         if not np.ptp(ranks, axis=1).any():
             return 1.0
         if len(self.algorithms) > 2:
@@ -100,48 +140,34 @@ class Standings:
 
     def ranks(self) -> pd.DataFrame:
         rows = []
-        for name, mean_rank in self._ranks().mean().items():
-            outcomes = list(self._tests.outcome[self._tests.algorithm == name])
-            rows.append((name, mean_rank, *map(outcomes.count, ("better", "tie", "worse"))))
+        for name in self.algorithms:
+            totals = [self.totals(name, other) for other in self.algorithms if other != name]
+            rows.append((name, self.mean_ranks[name], *np.sum(totals, axis=0)))
         ranks = pd.DataFrame(rows, columns=["algorithm", "mean_rank", "wins", "ties", "losses"])
-        return ranks.assign(friedman_p=self._friedman())
+        return ranks.assign(friedman_p=self.friedman_p)
 
-    def curves(self) -> pd.DataFrame:
-        """A row for each trial at each count of evaluations."""
-        frames = []
-        for result in self._runs:
-            columns = {
-                "sweep": result.sweep,
-                "trial": result.trials["trial"].repeat(result.cell.curve_points),
-                "evaluations": np.tile(result.cell.marks, result.count),
-                "error": result.trials["curve"].ravel(),
-            }
-            frames.append(pd.DataFrame(result.heading | columns))
-        return pd.concat(frames)
+    @property
+    def omissions(self) -> list[str]:
+        """A sentence for whatever failed, or is left out."""
+        found = []
+        if self._never_ran:
+            names = text.listed(self._never_ran)
+            found.append(f"Left out, for failing on every function: {names}.")
+        for name in self.algorithms:
+            if failed := [case for case, row in self.rows.items() if name not in row]:
+                found.append(f"{name} failed on {text.listed(failed)}.")
+        if unranked := [case for case in self.rows if case not in self._row_ranks.index]:
+            found.append(f"The mean ranks leave out {text.listed(unranked)}.")
+        if self._unsolved:
+            found.append(f"Left out, as no trial succeeded: {text.listed(self._unsolved)}.")
+        return found + [_SWEPT] * bool(self.runs[0].sweep)
 
-    def latex(self, section: str) -> str:
-        """In as many parts as the page needs, each with the reference."""
-        decimals = dict.fromkeys(self.rows, 2)
-        for case, *pair in self._tests[self._tests.outcome != "tie"].to_numpy()[:, :3]:
-            means = (self.rows[case][name].sample().mean for name in pair)
-            decimals[case] = max(decimals[case], text.decimals_between(*means))
-        column = max(_ENTRY + max(decimals.values()), _LETTER * max(map(len, self.algorithms)))
-        columns = int((_LINE - max(map(len, self.rows))) / column)
-        return text.render(
-            "comparison.tex",
-            section=section,
-            algorithms=self.algorithms,
-            reference=self.reference,
-            rivals_in_part=max(columns - 1, 1),
-            runs=self._runs,
-            experiments=grouped(self._runs, "dimension", "place").values(),
-            mostly=text.mostly,
-            rows=self.rows,
-            decimals=decimals,
-            tests=self._tests.to_dict("records"),
-            ranks=self._ranks().mean(),
-            p=self._friedman(),
-            test=TEST,
-            signs={OUTSIDE: "†", EARLY: "‡"},
-            warnings=self.warnings,
-        )
+    @property
+    def warnings(self) -> list[str]:
+        found = []
+        needed = next(n for n in itertools.count(1) if smallest_p(n, n) * len(self.rows) < LEVEL)
+        if self.runs[0].count < needed:
+            found.append(f"No difference can be significant with fewer than {needed} trials.")
+        if lacking := text.unprintable("".join([*self.algorithms, *self.rows])):
+            found.append(f"pdfLaTeX cannot print {lacking}, so the tables give U+ numbers.")
+        return found

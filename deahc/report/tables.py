@@ -160,6 +160,8 @@ def t_tests(table: pd.DataFrame, algorithm: str, level: float) -> pd.DataFrame:
                 paper_p = _student(a, b, "paper_")
                 p = _student(a, b, "")
                 lower = a.algorithm if a["mean"] < b["mean"] else b.algorithm
+                if a["mean"] == b["mean"]:
+                    lower = "tie"
                 rows.append((case, b.algorithm, paper_p, paper_p < level, p, p < level, lower))
     names = ["problem", "against", "paper_p", "paper_significant", "p", "significant", "lower_mean"]
     tests = pd.DataFrame(rows, columns=names).astype({"significant": bool})

@@ -64,13 +64,23 @@ def markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]|$~])", r"\\\1", text).replace("&", "&amp;").replace("<", "&lt;")
 
 
+def _inert(text: str) -> str:
+    return re.sub(f"^{_FORMULA}", "'", text)
+
+
 def csv(frame: pd.DataFrame) -> str:
     """Excel takes a file for UTF-8 only if it has a byte order mark, which Python's csv module
     takes for part of the first name. So the mark is there only if the user's words need it."""
-    rows = pd.DataFrame([frame.columns, *frame.astype(object).to_numpy()], dtype=object)
-    inert = rows.replace(f"^{_FORMULA}", "'", regex=True)
-    mark = "" if frame.filter(_USERS_WORDS).to_csv().isascii() else "\ufeff"
-    return mark + inert.to_csv(header=False, index=False, lineterminator="\n")
+    inert = frame.set_axis(range(frame.shape[1]), axis=1)  # two columns may have one name
+    words = set()
+    for place, name in enumerate(frame.columns):
+        if not pd.api.types.is_numeric_dtype(column := inert[place]):
+            texts = {value for value in column.unique() if isinstance(value, str)}
+            inert[place] = column.replace({t: _inert(t) for t in texts if _inert(t) != t})
+            words |= texts if name in _USERS_WORDS else set()
+    mark = "" if "".join(words).isascii() else "\ufeff"
+    header = [_inert(str(name)) for name in frame.columns]
+    return mark + inert.to_csv(header=header, index=False, lineterminator="\n")
 
 
 def read_csv(path: Path, **options: Any) -> pd.DataFrame:
@@ -123,7 +133,7 @@ def listed(things: Iterable[str]) -> str:
 
 @functools.cache
 def _templates(suffix: str) -> jinja2.Environment:
-    """Each value that a template inserts is escaped for the language of that template."""
+    """Each value that a template inserts is escaped for its language, unless it is `|safe`."""
     escape = {"md": markdown, "tex": latex}.get(suffix)
     marks: dict[str, Any] = {"variable_start_string": "<<", "variable_end_string": ">>"}
     marks |= {"block_start_string": "<%", "block_end_string": "%>"}
@@ -131,7 +141,7 @@ def _templates(suffix: str) -> jinja2.Environment:
         loader=jinja2.PackageLoader("deahc.report"),
         undefined=jinja2.StrictUndefined,
         autoescape=escape is None,
-        finalize=escape and (lambda value: escape(str(value))),
+        finalize=escape and (lambda v: v if hasattr(v, "__html__") else escape(str(v))),
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
