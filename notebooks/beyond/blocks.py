@@ -32,7 +32,7 @@ class Choice:
         return f"{self.exponent}, {self.updating}, {self.counting}"
 
     def applied_to(self, algorithm: DifferentialEvolution) -> DifferentialEvolution:
-        if not (search := algorithm.local_search):
+        if not isinstance(search := algorithm.local_search, LocalSearch):
             return algorithm
         kind = UncountedClimb if (self.counting, search.scheme) == ("free", "AHC") else LocalSearch
         search = dataclasses.replace(kind(**vars(search)), exponent=self.exponent)

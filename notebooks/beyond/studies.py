@@ -1,17 +1,16 @@
-"""What the notebooks `length`, `why` and `predictions` share."""
+"""What the notebooks `findings`, `when`, `length`, `why` and `predictions` share."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from IPython.display import Markdown
 
 from deahc import DifferentialEvolution, LocalSearch
 from deahc.beyond.averages import Average
 from deahc.notebook import CellResults, Study, ratios
-from deahc.report.effects import Effects, usually_succeeds
+from deahc.report.effects import Effects, interval, usually_succeeds
 from deahc.report.results import CellResult
 
 SMOOTH = ("sph", "ros", "F1", "F2", "F3", "F4", "F5")  # the paper's unimodal functions
@@ -67,20 +66,26 @@ def best_of(candidates: Sequence[CellResult], label: str) -> tuple[CellResult, l
     return replace(by_even, algorithm=label, trials=trials, swept={}), [by_even, by_odd]
 
 
-class Answers:
-    """A notebook's answers, for its reader and for the report."""
+def answer(study: Study, conclusion: str, evidence: list[str]) -> Any:
+    """The `conclusion` was written for the default parameters, so no other run shows it."""
+    numbers = " ".join(evidence)
+    return Markdown(numbers if study.settings.changed else f"**{conclusion}**\n\n{numbers}")
 
-    def __init__(self, study: Study) -> None:
-        self._study = study
-        self._rows: list[dict[str, str]] = []
 
-    def add(self, question: str, figure: str, conclusion: str, evidence: list[str]) -> Any:
-        """The `conclusion` was written for the default parameters, so no other run shows it."""
-        answer = "" if self._study.settings.changed else conclusion
-        numbers = " ".join(evidence)
-        row = {"question": question, "answer": answer, "evidence": numbers, "figure": figure}
-        self._rows.append(row)
-        return Markdown(f"**{answer}**\n\n{numbers}" if answer else numbers)
+def outcome(effects: Effects, floor: float, ceiling: float) -> str:
+    """Of a prediction that the median's whole interval lies in this range."""
+    if not effects.cases:
+        return "not tested"
+    _, low, high = interval(effects.median)
+    if floor < low and high < ceiling:
+        return "holds"
+    return "fails" if high < floor or ceiling < low else "inconclusive"
 
-    def save(self) -> None:
-        self._study.listing("answers", pd.DataFrame(self._rows))
+
+def mean_length(result: CellResult, trial: int) -> float:
+    """The children in a climb, up to the last whole generation, as a trial ends within one."""
+    size = result.cell.population
+    search = result.cell.search(trial)
+    search.advance(result.trials["evaluations"][trial] - 2 * size)
+    run = search.run
+    return (run.evaluations - size) / max(run.generations, 1) - size

@@ -26,6 +26,7 @@ from deahc.compiled.jit import call, jit
 from deahc.experiments.cell import Cell, run_trials
 from deahc.experiments.dispatcher import Dispatcher
 from deahc.experiments.store import Store
+from deahc.experiments.workers import Workers
 from deahc.problems.problem import Problem, objective_of
 
 PYGMO_NAMES = {
@@ -140,7 +141,8 @@ def through_the_store(problem: Problem, trials: int, budget: int, workers: int) 
 
     def job() -> int:
         with tempfile.TemporaryDirectory() as folder:
-            Dispatcher(Store(Path(folder)), workers).run([cell], trials, f"{workers} at work")
+            dispatcher = Dispatcher(Store(Path(folder)), Workers(workers, None))
+            dispatcher.run([cell], trials, f"{workers} at work")
         return trials * budget
 
     return job
