@@ -304,3 +304,40 @@ def test_maxcv_is_the_largest_violation():
     limits = LinearConstraint(np.eye(2), lb=[3, 6])  # at best these are missed by 2 and 5
     result = minimize(bowl, SQUARE, constraints=limits, max_evals=600, rng=1)
     assert result.maxcv == pytest.approx(5, abs=1e-4)
+
+
+def vessel_cost(x):
+    shell, head, radius, length = x * [0.0625, 0.0625, 1, 1]
+    metal = 0.6224 * shell * radius * length + 1.7781 * head * radius**2
+    return metal + 3.1661 * shell**2 * length + 19.84 * shell**2 * radius
+
+
+def vessel_limits(x):
+    shell, head, radius, length = x * [0.0625, 0.0625, 1, 1]
+    volume = np.pi * radius**2 * (length + 4 / 3 * radius)
+    return [shell - 0.0193 * radius, head - 0.00954 * radius, volume - 1_296_000]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_pressure_vessel_is_solved_without_mending_every_point(seed):
+    limits = Recorder(vessel_limits)
+    options = {"integrality": [1, 1, 0, 0], "constraints": NonlinearConstraint(limits, 0, np.inf)}
+    result = minimize(vessel_cost, [(1, 99)] * 2 + [(10, 200)] * 2, rng=seed, **options)
+    assert result.fun == pytest.approx(6059.714335, abs=1e-5)
+    assert len(limits.points) < 140_000
+
+
+def test_turns_agree_on_the_whole_number_that_the_objective_saw():
+    """The noise keeps their values apart, so only their points can agree."""
+    noise = np.random.default_rng(0)
+    options = {"integrality": [1, 0], "constraints": LinearConstraint([1, 1], ub=1.5), "rng": 0}
+    result = minimize(lambda x: bowl(x) + 1e-9 * noise.random(), BOX, **options)
+    np.testing.assert_allclose(result.x, [1, 0.5], atol=1e-6)
+    assert (result.message, result.nfev < 6000) == ("The search converged.", True)
+
+
+def test_the_searches_still_reach_a_switch_that_is_seldom_off():
+    """Later turns can agree on "off" only if their points are still mended."""
+    options = {"integrality": [1, 0], "constraints": LinearConstraint([-5, 1], ub=0), "rng": 0}
+    result = minimize(lambda x: 10 * x[0] - x[1], [(0, 100), (0, 5)], **options)
+    assert (result.x.tolist(), result.message) == ([0, 0], "The search converged.")

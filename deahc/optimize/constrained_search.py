@@ -17,7 +17,7 @@ from deahc.algorithms.engine.run import Run, draw_point, evaluate, populate
 from deahc.compiled.arrays import Matrix, Vector
 from deahc.compiled.batch import INFEASIBLE
 from deahc.compiled.lanes import padded_copy
-from deahc.optimize.auto.portfolio import Auto, Portfolio, zoom
+from deahc.optimize.auto.portfolio import SCOUTS, Auto, Portfolio, last_point, zoom
 from deahc.optimize.auto.refinement import MARGIN, ROUNDING
 from deahc.optimize.auto.scouts import HOPELESS, count_scout
 from deahc.optimize.constraints import DEPENDENT, Constraints
@@ -118,7 +118,9 @@ class _LocalSearch:
             slacks = np.clip(slacks / norms, 0, _LARGEST)[is_used]  # no step can use up more
         if not np.isfinite(normals).all():
             return None
-        return _region(normals, slacks, is_equality[is_used])
+        region = _region(normals, slacks, is_equality[is_used])
+        constraints.is_pinched |= not region or region.basis.shape != axes.shape
+        return region
 
     def _slopes(self, region: _Region) -> Vector | None:
         """Central differences along the axes of a small ellipsoid that fits into the region."""
@@ -229,7 +231,17 @@ class _ConstrainedAuto(Auto):
             search = _LocalSearch(run, self.constraints, polish.x)
             search.finish()
             polish.x[: run.dimension], polish.value = search.x, search.value
+            if state.stage != SCOUTS and search.value < INFEASIBLE:
+                # A mended point costs dozens of calls of the constraints. It pays only where they
+                # leave no volume to sample, and the scouts or L-SHADE would have come there by now.
+                self.constraints.mends_inequalities &= self.constraints.is_pinched
         super()._polish(run, state)
+
+    def end_turn(self, run: Run, state: Portfolio) -> None:
+        """Turns are compared by the points that the objective saw: 12.6 and 13.4 are both 13."""
+        for point in (run.best_point, last_point(run, state)[0]):
+            point[:] = self.constraints.plan.rounded(point)
+        super().end_turn(run, state)
 
 
 def following(plan: Plan, constraints: Constraints) -> Plan:

@@ -104,6 +104,7 @@ class Constraints:
         self.bounds = self._box  # of the move
         self.margins = [0.0]  # shares of the way to a bound that the move leaves; tried in turn
         self.mends_inequalities = False
+        self.is_pinched = False  # whether a local search has found a place with no volume
         self.skipped = 0  # infeasible points, at which the objective was not called
 
     def values(self, points: Matrix) -> Matrix:

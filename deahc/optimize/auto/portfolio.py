@@ -146,7 +146,7 @@ def _take_scale(run: Run, agreement: Agreement, has_polish: bool) -> None:
         agreement.pause_gap = _FIRST_PAUSE * agreement.height
 
 
-def _last_point(run: Run, state: Portfolio) -> tuple[Vector, float]:
+def last_point(run: Run, state: Portfolio) -> tuple[Vector, float]:
     """Where the present turn has got to, and the value there."""
     if state.is_polishing:
         return state.refinement.x, state.refinement.value
@@ -257,7 +257,7 @@ class Auto(Algorithm):
         take_steps(run, refinement_step, state.refinement)
 
     def begin_polish(self, run: Run, state: Portfolio) -> None:
-        point, _ = _last_point(run, state)
+        point, _ = last_point(run, state)
         refinement.begin(run, state.refinement, point, int(_POLISH_SHARE * state.cycle_length))
         state.is_polishing = True
 
@@ -270,7 +270,7 @@ class Auto(Algorithm):
         if not agreement.height:
             _take_scale(run, agreement, self._polishes(run.dimension))
         has_moved = not _is_best(run, state, agreement.point, agreement.value)
-        agrees = _is_best(run, state, *_last_point(run, state)) and run.best_value < math.inf
+        agrees = _is_best(run, state, *last_point(run, state)) and run.best_value < math.inf
         if state.is_polishing:
             _keep_off_bounds(run, run.best_point)
         state.is_polishing = False
