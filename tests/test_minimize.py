@@ -64,6 +64,15 @@ def test_a_fixed_variable_never_moves(method, boundary):
     assert {x[1] for x in objective.points} == {0.1}
 
 
+@each_method
+@pytest.mark.parametrize("options", [{}, QUICK, {"integrality": [True, False]}])
+def test_lows_and_highs_taken_for_pairs_are_said_to_fix_every_variable(method, options):
+    result = minimize(bowl, ([0, 0], [5, 5]), method=method, **options)
+    assert result.x.tolist() == [0, 5]
+    assert result.message.startswith("Every variable is fixed: bounds are one (low, high) pair")
+    assert "fixed" not in minimize(bowl, ([0, 1], [5, 5]), method=method, **options).message
+
+
 @pytest.mark.parametrize(
     "pair", [(3, -3), (-1e308, 1e308), (0, np.inf), (np.nan, 1), (None, 1), (-np.inf, 0)]
 )

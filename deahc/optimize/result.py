@@ -9,6 +9,8 @@ from deahc.algorithms.engine.run import CONVERGED, OUT_OF_BUDGET, TARGET_REACHED
 from deahc.algorithms.engine.search import Search
 from deahc.optimize.plan import Plan
 
+_ALL_FIXED = "Every variable is fixed: bounds are one (low, high) pair for each variable."
+
 
 class Result(OptimizeResult):
     """`history` has a row (evaluations, best value so far) for every 2% or so of the run."""
@@ -58,6 +60,8 @@ def result_of(search: Search, plan: Plan, halted_by: str) -> Result:
         CONVERGED: "The search converged.",
         OUT_OF_BUDGET: "The budget of evaluations was spent.",
     }
+    if np.array_equal(*plan.rounded(plan.box.T)):
+        messages[CONVERGED] = messages[OUT_OF_BUDGET] = _ALL_FIXED
     message = messages.get(run.stop, halted_by)
     faults = ""
     if plan.target is not None and run.stop != TARGET_REACHED:
