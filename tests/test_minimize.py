@@ -1,11 +1,14 @@
 """`minimize` with the inputs that trip other optimisers."""
 
+import ast
+import inspect
 import multiprocessing.pool
 import os
 import random
 import signal
 import subprocess
 import sys
+import textwrap
 import time
 
 import numba
@@ -116,6 +119,24 @@ def test_bad_bounds_name_the_variable(pair):
 def test_bad_options_are_named_before_any_evaluation(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         minimize(never, **{"bounds": BOX} | options)
+
+
+@pytest.mark.parametrize("function", [minimize, deahc.Optimizer.__init__])
+def test_the_source_names_each_keyword_for_editors_and_mypy(function):
+    written = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0].args
+    assert written.kwarg is None
+    assert {"max_evals", "rng"} < {keyword.arg for keyword in written.kwonlyargs}
+
+
+def test_optimizer_has_the_types_and_defaults_of_minimize():
+    ours, shared = (inspect.signature(f).parameters for f in (minimize, deahc.Optimizer))
+    assert [name for name in shared if shared[name] != ours[name]] == ["bounds"]
+
+
+def test_a_warning_points_at_the_call():
+    with pytest.warns(UserWarning, match="workers overrides") as shown:
+        minimize(bowl, BOX, vectorized=True, workers=map, **QUICK)
+    assert shown[0].filename == __file__
 
 
 @each_method

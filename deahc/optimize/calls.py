@@ -68,7 +68,7 @@ def evaluator(
 ) -> Iterator[Evaluator]:
     task: Any = functools.partial(_with_args, fun, args) if args else fun
     if vectorized and workers != 1:
-        warnings.warn("workers overrides vectorized, as it does in SciPy", stacklevel=5)
+        warnings.warn("workers overrides vectorized, as it does in SciPy", stacklevel=7)
     if callable(workers):
         yield Evaluator(functools.partial(_mapped, workers, task), True)
     elif workers > 1:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from deahc import checks
 from deahc.algorithms.engine.boundary import RULES
@@ -14,25 +15,37 @@ from deahc.optimize.constrained_search import following
 from deahc.optimize.constraints import Constraints, listed
 from deahc.optimize.driver import Driver, checked_callback
 from deahc.optimize.objective import serving
-from deahc.optimize.plan import DEFAULT_METHOD, make_plan, refuse_keywords, takes_options
+from deahc.optimize.plan import DEFAULT_METHOD, explaining_keywords, make_plan
 from deahc.optimize.result import Result, progress_of, result_of
 from deahc.problems.problem import Problem, as_box, is_bounded
 
 
-@takes_options
+@explaining_keywords
 def minimize(
     fun: Callable[..., Any],
     bounds: Any = None,
     args: tuple[Any, ...] = (),
     method: str | Algorithm = DEFAULT_METHOD,
     *,
+    max_evals: float | None = None,
+    target: float | None = None,
+    xtol: float | None = None,
+    population_size: int | None = None,
+    strategy: str | None = None,
+    mutation: float | tuple[float, float] | None = None,
+    recombination: float | None = None,
+    boundary: str | None = None,
+    x0: ArrayLike | None = None,
+    init: str | ArrayLike = "random",
+    integrality: ArrayLike | None = None,
+    polish: bool | None = None,
+    rng: Any = None,
     max_time: float | None = None,
     constraints: Any = (),
     vectorized: bool = False,
     workers: int | Callable[..., Any] = 1,
     callback: Callable[..., Any] | None = None,
     disp: bool = False,
-    **options: Any,
 ) -> Result:
     """Search a box for the least value of `fun(x, *args)`.
 
@@ -80,7 +93,6 @@ def minimize(
         With `x`, `fun`, `nfev`, `nit`, `success`, `message`, `history` and `plot()`. After Ctrl-C
         it holds the best point so far, and `success` is false.
     """
-    refuse_keywords(options, minimize)
     args = tuple(args) if isinstance(args, tuple | list) else (args,)
     if not callable(fun):
         raise TypeError(f"fun must be a function or a deahc.Problem, not {fun!r}")
@@ -90,10 +102,26 @@ def minimize(
         if bounds is not None and len(as_box(bounds)) != fun.dimension:
             raise ValueError(f"{fun.name} has {fun.dimension} variables, and the bounds do not")
         if bounds is None and not is_bounded(fun):
-            checks.one_of("boundary", options.get("boundary") or "none", RULES)
-            options["boundary"] = "none"
+            checks.one_of("boundary", boundary or "none", RULES)
+            boundary = "none"
         bounds = fun.bounds if bounds is None else bounds
-    plan = make_plan(bounds, method, **options)
+    plan = make_plan(
+        bounds,
+        method,
+        max_evals=max_evals,
+        target=target,
+        xtol=xtol,
+        population_size=population_size,
+        strategy=strategy,
+        mutation=mutation,
+        recombination=recombination,
+        boundary=boundary,
+        x0=x0,
+        init=init,
+        integrality=integrality,
+        polish=polish,
+        rng=rng,
+    )
     seconds = None if max_time is None else checks.real("max_time", max_time, 0, 10**9)
     notify = checked_callback(callback)
     workers = checked_workers(workers)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.saving import settings_of
@@ -22,14 +23,7 @@ from deahc.earlier.ranges import restore
 from deahc.files import DamagedFileError, read_archive, write_archive
 from deahc.optimize import saved
 from deahc.optimize.auto.portfolio import Auto
-from deahc.optimize.plan import (
-    DEFAULT_METHOD,
-    Plan,
-    as_points,
-    make_plan,
-    refuse_keywords,
-    takes_options,
-)
+from deahc.optimize.plan import DEFAULT_METHOD, Plan, as_points, explaining_keywords, make_plan
 from deahc.optimize.result import Result, result_of
 from deahc.problems.problem import as_value
 
@@ -50,12 +44,44 @@ class Optimizer:
     The arguments are those of `minimize`, and the same ones give the same points.
     """
 
-    @takes_options
+    @explaining_keywords
     def __init__(
-        self, bounds: Any, method: str | Algorithm = DEFAULT_METHOD, **options: Any
+        self,
+        bounds: Any,
+        method: str | Algorithm = DEFAULT_METHOD,
+        *,
+        max_evals: float | None = None,
+        target: float | None = None,
+        xtol: float | None = None,
+        population_size: int | None = None,
+        strategy: str | None = None,
+        mutation: float | tuple[float, float] | None = None,
+        recombination: float | None = None,
+        boundary: str | None = None,
+        x0: ArrayLike | None = None,
+        init: str | ArrayLike = "random",
+        integrality: ArrayLike | None = None,
+        polish: bool | None = None,
+        rng: Any = None,
     ) -> None:
-        refuse_keywords(options, Optimizer)
-        self._begin(make_plan(bounds, method, **options))
+        plan = make_plan(
+            bounds,
+            method,
+            max_evals=max_evals,
+            target=target,
+            xtol=xtol,
+            population_size=population_size,
+            strategy=strategy,
+            mutation=mutation,
+            recombination=recombination,
+            boundary=boundary,
+            x0=x0,
+            init=init,
+            integrality=integrality,
+            polish=polish,
+            rng=rng,
+        )
+        self._begin(plan)
         self._go_on()
 
     def _begin(self, plan: Plan) -> None:

@@ -3,8 +3,7 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -151,19 +150,19 @@ def make_plan(
     bounds: Any,
     method: str | Algorithm,
     *,
-    max_evals: float | None = None,
-    target: float | None = None,
-    xtol: float | None = None,
-    population_size: int | None = None,
-    strategy: str | None = None,
-    mutation: float | tuple[float, float] | None = None,
-    recombination: float | None = None,
-    boundary: str | None = None,
-    x0: ArrayLike | None = None,
-    init: str | ArrayLike = "random",
-    integrality: ArrayLike | None = None,
-    polish: bool | None = None,
-    rng: Any = None,
+    max_evals: float | None,
+    target: float | None,
+    xtol: float | None,
+    population_size: int | None,
+    strategy: str | None,
+    mutation: float | tuple[float, float] | None,
+    recombination: float | None,
+    boundary: str | None,
+    x0: ArrayLike | None,
+    init: str | ArrayLike,
+    integrality: ArrayLike | None,
+    polish: bool | None,
+    rng: Any,
 ) -> Plan:
     """`minimize` says what each option means."""
     given = as_box(bounds)
@@ -220,18 +219,17 @@ def make_plan(
     )
 
 
-def takes_options(function: Function) -> Function:
-    """For `help` and completion, put the options of `make_plan` in the place of `**options`."""
-    *own, _ = inspect.signature(function).parameters.values()
-    _, _, *options = inspect.signature(make_plan).parameters.values()
-    vars(function)["__signature__"] = inspect.Signature([*own, *options])
-    return function
+def explaining_keywords(function: Function) -> Function:
+    """Answer a keyword of SciPy's, or a mistyped one, with the one to use."""
+    valid = [name for name in inspect.signature(function).parameters if name != "self"]
 
+    @functools.wraps(function)
+    def checked(*args: Any, **keywords: Any) -> Any:
+        for name in keywords:
+            if name in _INSTEAD_OF_SCIPYS:
+                raise TypeError(f"SciPy's {name} is not supported; use {_INSTEAD_OF_SCIPYS[name]}")
+            if name not in valid:
+                raise TypeError(str(checks.unknown("keyword", name, valid)))
+        return function(*args, **keywords)
 
-def refuse_keywords(given: Iterable[str], function: Callable[..., Any]) -> None:
-    valid = inspect.signature(function).parameters
-    for name in given:
-        if name in _INSTEAD_OF_SCIPYS:
-            raise TypeError(f"SciPy's {name} is not supported; use {_INSTEAD_OF_SCIPYS[name]}")
-        if name not in valid:
-            raise TypeError(str(checks.unknown("keyword", name, valid)))
+    return cast(Function, checked)
