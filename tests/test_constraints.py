@@ -336,8 +336,10 @@ def test_turns_agree_on_the_whole_number_that_the_objective_saw():
     assert (result.message, result.nfev < 6000) == ("The search converged.", True)
 
 
-def test_the_searches_still_reach_a_switch_that_is_seldom_off():
-    """Later turns can agree on "off" only if their points are still mended."""
-    options = {"integrality": [1, 0], "constraints": LinearConstraint([-5, 1], ub=0), "rng": 0}
-    result = minimize(lambda x: 10 * x[0] - x[1], [(0, 100), (0, 5)], **options)
-    assert (result.x.tolist(), result.message) == ([0, 0], "The search converged.")
+def test_later_turns_agree_on_switches_that_are_off():
+    """They can reach "off" only if their points are still mended."""
+    switches = LinearConstraint(np.c_[-5 * np.eye(2), np.eye(2)], ub=0)
+    options = {"integrality": [1, 1, 0, 0], "constraints": switches, "rng": 0}
+    result = minimize(np.array([10, 10, -1, -1]).dot, [(0, 1)] * 2 + [(0, 5)] * 2, **options)
+    assert (result.fun, result.message) == (0, "The search converged.")
+    assert result.nfev < 2000
