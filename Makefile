@@ -1,10 +1,10 @@
-# Short for scripts/make.py, which needs no make. SECTION and ARGS go to `deahc reproduce`.
+# Short for scripts/make.py, which needs no make. ARGS go to `deahc reproduce`, or to pytest.
 PYTHON ?= python3
 
-.PHONY: reproduce test lint
+.PHONY: reproduce test quick lint
 
 reproduce:
 	$(PYTHON) scripts/make.py reproduce $(SECTION) $(ARGS)
 
-test lint:
-	$(PYTHON) scripts/make.py $@
+test quick lint:
+	$(PYTHON) scripts/make.py $@ $(ARGS)

@@ -2,6 +2,7 @@
 
 python scripts/make.py reproduce [ARGUMENT ...]    the arguments go to `deahc reproduce`
 python scripts/make.py test [ARGUMENT ...]         lint, and then pytest with the arguments
+python scripts/make.py quick [ARGUMENT ...]        the same, less the tests that start a process
 python scripts/make.py lint
 """
 
@@ -17,9 +18,12 @@ ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 LINT = [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"]]
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+PYTEST = ["pytest", "--numprocesses", str(CORES or 1), "--dist", "worksteal"]
 TARGETS = {
     "reproduce": [["deahc", "reproduce"]],
-    "test": [*LINT, ["pytest", "--numprocesses", "2", "--dist", "worksteal"]],
+    "test": [*LINT, PYTEST],
+    "quick": [*LINT, [*PYTEST, "-m", "not slow"]],
     "lint": LINT,
 }
 

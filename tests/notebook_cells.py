@@ -3,9 +3,9 @@
 import nbformat
 
 
-def run_cells(path, stop_before=None, **typed):
+def run_cells(path, stop_before=None, names=None, **typed):
     """The names that the cells leave, with `typed` as if typed into the parameters cell."""
-    names = {}
+    names = {} if names is None else names
     for cell in nbformat.read(path, 4).cells:
         if cell.cell_type == "code":
             if stop_before and stop_before in cell.source:

@@ -24,6 +24,21 @@ from deahc.experiments.store import read_cell
 
 ROOT = Path(__file__).parents[1]
 DEAHC = [sys.executable, "-m", "deahc"]
+# Other plugins, and the parser that cli.py leaves out too, would add seconds to each start.
+_START = """import os, sys, pytest
+os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
+sys.modules["rfc3987_syntax"] = None
+sys.exit(pytest.main())"""
+NBVAL = [
+    sys.executable,
+    "-c",
+    _START,
+    "-qx",
+    "-p",
+    "nbval.plugin",
+    "--nbval",
+    "--nbval-current-env",
+]
 SMALL = ["-p", "trials", "2", "-p", "budget_scale", "0.01"]
 BOX = [(-3, 3), (-3, 3)]
 IS_WINE = sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version")
@@ -139,6 +154,15 @@ def program_or_skip(*names):
     return next(filter(None, map(shutil.which, names)), None) or _lacking(names[0])
 
 
+@contextlib.contextmanager
+def chromium_page():
+    from playwright.sync_api import sync_playwright
+
+    chromium = program_or_skip("chromium", "chromium-browser", "google-chrome")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium).new_page()
+
+
 def packages_or_skip(*names):
     for name in names:
         if not importlib.util.find_spec(name):
@@ -149,3 +173,12 @@ def dask_or_skip():
     packages_or_skip("distributed")
     if IS_WINE:
         pytest.skip("Dask waits for Windows' coarse clock to repeat itself, and Wine's never does")
+
+
+KIND = "a deahc optimizer"
+
+
+def finish(optimizer, objective=bowl, batches=10**9):
+    while not optimizer.done and (batches := batches - 1) >= 0:
+        optimizer.tell([objective(x) for x in optimizer.ask()])
+    return optimizer

@@ -49,7 +49,15 @@ def test_no_files_import_one_another_in_a_circle():
 
 
 def test_the_public_names():
-    names = ["DifferentialEvolution", "LocalSearch", "Optimizer", "Problem", "minimize", "problem"]
+    names = [
+        "DifferentialEvolution",
+        "LocalSearch",
+        "Optimizer",
+        "Problem",
+        "compare",
+        "minimize",
+        "problem",
+    ]
     assert deahc.__all__ == names
     assert all(callable(getattr(deahc, name)) for name in names)
 
@@ -127,11 +135,22 @@ def test_links_and_named_code_exist(path):
         assert re.search(rf"^(def |class )?{name}\b", (path.parent / link).read_text("utf-8"), re.M)
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/api.md"])
+@pytest.mark.usefixtures("undrawn")
+@pytest.mark.parametrize(
+    "name",
+    [
+        "docs/api.md",
+        *(pytest.param(p, marks=pytest.mark.slow) for p in ("README.md", "docs/compare.md")),
+    ],
+)
 def test_the_python_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / name).read_text("utf-8"), re.S)
-    names = {}
+    names = {"__name__": "__main__"}
     exec("\n".join(blocks), names)
-    assert names["result"].success
+    if name == "docs/api.md":
+        assert names["result"].success
+    else:
+        assert (names["results"].notes, len(names["results"].tests) > 0) == ([], True)
+        assert "Mine" in (tmp_path / "mine/data/tables/comparison.tex").read_text("utf-8")

@@ -1,119 +1,102 @@
-"""Each number in the README's findings is the one in the committed tables, and so is each
+"""Each number in the README's findings and score is the one in the committed tables, and so is each
 comparison that it makes in words."""
 
+import json
 import re
 
 import pandas as pd
 from support import ROOT
 
 from deahc.report import score
+from deahc.report.score import read_tables
 
 README = " ".join((ROOT / "README.md").read_text("utf-8").split())
-CLAIMS = score.counted(score.read_both(ROOT)[1])
+PARTS = score.each_part(score.read_both(ROOT)[1])
+CLAIMS = score.counted(PARTS)
+CONFIRMED = score.counted(score.read_claims(ROOT, folder=score.CONFIRMATION))
 
 
 def listing(name, *index):
     return pd.read_csv(ROOT / score.TABLES / "beyond" / f"{name}.csv", index_col=list(index))
 
 
-def ends(ratio):
-    """The low and high ends of "1.01 (0.97 to 1.07)"."""
-    return [float(number) for number in re.findall(r"[\d.]+", ratio)[1:]]
-
-
-def is_about_one(ratio):
-    low, high = ends(ratio)
-    return 0.9 < low < 1 < high < 1.1
+def saving(low, high):
+    return f"{1 - high:.0%} to {1 - low:.0%}"
 
 
 def the_findings():
-    headline = CLAIMS.iloc[0]
+    headline = PARTS.iloc[0]
     assert (headline.reading, headline.settings) == ("printed", "")
-    assert set(CLAIMS.outcome[CLAIMS.role == "main"]) == {"holds"}
-    yield "step size F = 0.9, 30 variables and 300,000 evaluations"
-    yield "Brackets hold 99% intervals"
-    saving = re.search(r"typically by (.*?\))", headline.verdict)[1]
-    yield f"With 30 members, it saves {saving}"
-    yield f"on the median of {headline.cases} functions"
-    clear = re.search(r"clearly true in (\d+), and clearly false in 0\.", headline.evidence)[1]
-    yield f"a saving on {clear} of them, and a loss on none"
-
-    lead = listing("length_summary", "N", "P")["pace over the best length's"][30]
-    paces = listing("length_paces", "N", "P", "measure").sort_index()
-    functions = listing("length_errors", "N", "P").sort_index().loc[30, 30]
-    yield "With 30 members its length"
-    yield f"median of {len(functions)} functions it needs {lead[30]} times"
-    assert is_about_one(paces.at[(30, 30, "pace"), "1 child"])
-    yield f"is {lead[100]} with 100 members and {lead[300]} with 300, and no trial"
-    for size in (100, 300):
-        assert set(paces.loc[30, size, "successes"]) == {"0 of 500"}
-
-
-def the_advice():
-    yield "with 30 members unless said"
-    paces = listing("why_factors", "F").pace
-    yield f"{paces[0.75]} at F = 0.75, and {paces[0.6]} at 0.6"
-    tuned = listing("why_tuned", "each at its best F").found
-    climbed = tuned["DEahcSPX's successes"].split()[0]
-    plain = tuned["DE's successes"].replace(" of ", " in ")
-    yield f"it is {tuned['pace']}, with {climbed} successes against DE's {plain} trials"
-
-    crowded = listing("why_variants_with_100", "algorithm")
-    assert set(crowded.successes) == {"0 of 1,000"}
-    yield "With 100 members DE"
-    yield "the ratio is " + crowded.at["DEahcSPX", "pace over DE's"]
-    (usual,) = set(listing("why_variants", "algorithm").successes[["DE", "DEahcSPX"]])
-    yield "with 30 members each does in " + usual.replace(" of ", " trials of ")
-
-    (self_adaptive,) = CLAIMS.verdict[(CLAIMS.section == "V-H") & (CLAIMS.role == "main")]
-    yield "which is jDE, " + re.search(r"typically by (.*?\))", self_adaptive)[1]
-    against_newer = listing("today_claims", "claim").evidence.iloc[1]
-    for name in ("jDE", "L-SHADE"):
-        assert (
-            int(re.search(rf"Against {name}: better in \d+, worse in (\d+)", against_newer)[1]) > 10
-        )
-
-
-def the_reasons():
-    variants = listing("why_variants", "algorithm")
-    assert is_about_one(variants.at["the parents' mean", "pace over DEahcSPX's"])
-    step, climb = variants.loc["a short step"], variants.loc["DEahcSPX"]
-    assert ends(step["on smooth functions"])[0] < ends(climb["on smooth functions"])[1]
-    assert ends(step["on rugged functions"])[0] > ends(climb["on rugged functions"])[1]
-    means = listing("why_means", "problem")
-    is_worse = means["share of stops at which the mean is better"] < 0.5
-    yield f"on {(is_worse & (means.high < 1)).sum()} functions, among them"
-    assert is_worse[means.pace.nsmallest(2).index].all()
-    outcomes = listing("predictions_outcomes", "prediction").outcome
-    yield f"{len(outcomes)} predictions"
-    yield f"gone at F = 0.6 {outcomes['With F = 0.6 the gain is gone']}"
-    yield f"the other {sum(outcomes == 'inconclusive')} are inconclusive"
+    yield f"median of {headline.cases} test functions, the climb saves {1 - headline['median']:.0%}"
+    yield f"99% interval is {saving(headline.low, headline.high)} for the noise"
+    yield f"{saving(headline.low_over_cases, headline.high_over_cases)} if the functions"
+    yield "30 variables, 30 members and 300,000 evaluations"
+    confirmed = pd.read_csv(ROOT / score.CONFIRMATION / "findings_summary.csv")
+    assert [*listing("findings_summary", "finding").outcome, *confirmed.outcome] == ["holds"] * 8
+    yield from ("with F = 0.7 is faster", "the paper's F = 0.9", "dated 2007")
+    assert {"helps", "harms"} <= set(listing("when_map", "P", "F")["the climb"])
 
 
 def the_score():
-    for reading, folder in (("printed", score.OTHER_READING), ("inferred", score.TABLES)):
-        verdicts = list(score.distinct_cells(score.read_tables(ROOT, folder=folder)).verdict)
+    outcomes = CLAIMS.outcome[CLAIMS.role == "main"].tolist()
+    assert outcomes == ["holds in part", *["holds"] * 4, "holds in part"]
+    yield "four of the paper's six main claims hold, and two hold in part"
+    studies = PARTS[PARTS.claim == CLAIMS.claim[0]]
+    weaker = studies[studies.outcome != "holds"]
+    assert (len(studies), len(weaker)) == (5, 2)
+    assert (weaker.true_in / weaker.cases).between(0.5, 0.9, "neither").all()
+    paces = listing("length_paces", "N", "P", "measure").sort_index()
+    assert float(paces.at[(30, 300, "pace"), "30 children"].split()[0]) < 0.25
+    assert CONFIRMED.outcome[CONFIRMED.role == "main"].iloc[-1] == "holds"
+    yield "With 300 members, a long climb is far faster"
+    for reading, folder in (("Printed", score.OTHER_READING), ("Inferred", score.TABLES)):
+        verdicts = list(score.distinct_cells(read_tables(ROOT, folder=folder)).verdict)
         counts = [verdicts.count(kind) for kind in ("agrees", "close", "inconclusive", "differs")]
-        yield f"| `{reading}` | {' | '.join(map(str, counts))} |"
-    yield f"Of {len(verdicts)} table entries"
-    yield score.claim_score(CLAIMS)
+        yield f"| {reading} | {' | '.join(map(str, counts))} |"
+    yield f"We reran {len(verdicts)} entries"
 
 
-def test_every_number_in_the_findings_is_in_a_table():
-    part = README[README.index("## Does the paper hold?") : README.index("## Run it")]
-    for phrase in [*the_findings(), *the_advice(), *the_reasons(), *the_score()]:
+def test_every_number_in_the_findings_and_the_score_is_in_a_table():
+    part = README[README.index("we find:") : README.index("## Compare your own")]
+    part = re.sub(r"In a clone, with.*?!\[|\]\(.*?\)|\d\. \*\*", "", part)
+    for phrase in [*the_findings(), *the_score()]:
         assert phrase in part
         part = part.replace(phrase, "")
-    assert not re.findall(r"\b\d[\d.,]*", re.sub(r"\]\(.*?\)", "", part))
+    assert not re.findall(r"\b\d[\d.,]*", part)
 
 
-def test_the_report_has_the_readmes_count_and_saving():
-    report = (ROOT / "docs/report.html").read_text("utf-8")
-    assert score.claim_score(CLAIMS) in report
-    assert re.search(r"it saves (.*?\))", README)[1] in report
+def test_the_confirmation_ran_the_committed_claims_with_another_seed_from_an_empty_store():
+    assert set(CONFIRMED.claim) == set(CLAIMS.claim[CLAIMS.section != "variants"])
+    assert set(CONFIRMED.reading) == {"printed"}
+    paths = ROOT.glob(f"{score.CONFIRMATION}/*.json")
+    records = {path.stem: json.loads(path.read_bytes()) for path in paths}
+    assert {record["parameters"]["seed"] for record in records.values()} == {20261225}
+    assert (len(records), records["V-C"]["computed"], records["V-C"]["reused"]) == (8, 2000, 0)
+    both = CLAIMS.merge(CONFIRMED, on="claim")
+    changed = both[both.outcome_x != both.outcome_y]
+    assert (
+        changed[["outcome_x", "outcome_y"]].to_numpy().tolist() == [["holds in part", "holds"]] * 3
+    )
+
+
+def test_the_readme_and_the_manual_stay_short():
+    assert len(README.split()) <= 900
+    pages = [path.read_text("utf-8") for path in ROOT.glob("docs/*.md")]
+    assert len(" ".join([README, *pages]).split()) <= 11_500
 
 
 def test_the_default_methods_page_has_the_committed_scores():
     page = (ROOT / "docs/auto.md").read_text("utf-8")
     scores = listing("bbob_scores", "method").loc["auto"]
     assert " | ".join(f"{share:.3f}" for share in scores) in page
+
+
+def test_the_docs_list_every_cell_that_differs():
+    rows = (ROOT / "docs/differences.md").read_text("utf-8").splitlines()
+    listed = [tuple(part.strip() for part in row.split("|")[1:6]) for row in rows]
+    differing = [
+        (table.numeral, cell.problem, cell.algorithm, str(cell.dimension), str(cell.population))
+        for table in read_tables(ROOT)
+        for cell in table.frame[table.frame.verdict == "differs"].itertuples()
+    ]
+    assert sorted(row for row in listed if row and row[-1].isdigit()) == sorted(differing)

@@ -1,7 +1,7 @@
 """Sine, cosine, exp and log from additions and multiplications alone.
 
 The C library's versions differ between systems and CPUs, and cannot take lanes. These take
-lanes or plain numbers. Error bounds, which tests/test_elementary.py checks:
+lanes or plain numbers. Error bounds, which the tests check:
 
     sin2_pi(t)        relative 2e-15, for every finite t
     cos_2pi(t)        absolute 2e-15, for every finite t

@@ -2,6 +2,7 @@
 
 import contextlib
 import pickle
+import re
 import traceback
 from collections.abc import Iterable
 from pathlib import Path
@@ -38,7 +39,7 @@ def users_lines(stack: Iterable[tuple[FrameType, int]]) -> list[str]:
     frames = []
     for frame, line in stack:
         file = frame.f_code.co_filename
-        is_ours = Path(file).is_relative_to(PACKAGE) or "importlib" in file
+        is_ours = Path(file).is_relative_to(PACKAGE) or re.search("importlib|contextlib", file)
         if not is_ours and frame.f_back:  # the outermost is the command that started the process
             frames.append(traceback.FrameSummary(file, line, frame.f_code.co_name))
     return traceback.format_list(frames)

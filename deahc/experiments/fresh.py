@@ -116,7 +116,7 @@ def call(
         with (scratch / "job").open("wb") as file:
             pickle.dump(functools.partial(function, *arguments), file, protocol=5)
         place = os.getcwd(), sys.path, environment
-        code = _ask(host.Request(scratch, warm_up, bool(name), CAN_FORK, *place))
+        code = _ask(host.Request(scratch, pickle.dumps(warm_up), bool(name), CAN_FORK, *place))
         try:
             outcome = pickle.loads((scratch / "reply").read_bytes())
         except (OSError, EOFError, pickle.UnpicklingError):

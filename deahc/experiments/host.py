@@ -22,7 +22,6 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -36,8 +35,10 @@ _GROUP_SECONDS = 1.0  # for a job's children to end, after they have been asked 
 
 
 class Request(NamedTuple):
+    """It is plain data, so that the thread that reads it imports nothing beside the main one."""
+
     scratch: Path
-    warm_up: Callable[[], object] | None  # the host runs it, to load compiled code only once
+    warm_up: bytes  # a pickled call or None, with which the host loads compiled code only once
     is_users: bool  # if not, the host runs the job itself
     may_fork: bool
     folder: str
@@ -121,9 +122,9 @@ class _Host:
         if not request.is_users:
             (request.scratch / "reply").write_bytes(job.outcome_of(job.run, request.scratch))
             return 0
-        if request.may_fork and request.warm_up:
-            with contextlib.suppress(Exception):
-                request.warm_up()
+        with contextlib.suppress(Exception):
+            if request.may_fork and (warm_up := pickle.loads(request.warm_up)):
+                warm_up()
         code = self._fork(request.scratch) if request.may_fork else self._spawn(request.scratch)
         _end_group(*self._running)
         self._running.clear()
@@ -135,8 +136,9 @@ class _Host:
             request = self._waiting.get()
             code = self._run(request)
             imported = job.imported_by(request.scratch) if request.may_fork else []
-            self._replies.write(pickle.dumps(code))
-            self._replies.flush()
+            with contextlib.suppress(BrokenPipeError):  # then `_listen` is ending this process
+                self._replies.write(pickle.dumps(code))
+                self._replies.flush()
             for name in imported:
                 if name.startswith(_KEPT):
                     with contextlib.suppress(Exception):

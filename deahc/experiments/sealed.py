@@ -10,6 +10,7 @@ import functools
 import importlib
 import io
 import linecache
+import marshal
 import os
 import pickle
 import random
@@ -118,6 +119,8 @@ class _Pickler(_ValuePickler):
             self._keep_namespace(thing.__globals__)
             if thing.__globals__ is self.cells:
                 self.cells_code.append(thing.__code__)
+        if isinstance(thing, CodeType):  # cloudpickle would drop the name of its file
+            return marshal.loads, (marshal.dumps(thing),)
         if isinstance(thing, Sources) and self._is_remote:
             return Sources, dataclasses.astuple(thing.with_data())
         if is_jitted(thing) and not self._is_remote:  # numba would send it without its cache

@@ -40,6 +40,7 @@ def threads(count: int, cancel: threading.Event) -> Iterator[cluster.Pool]:
         if isinstance(error, KeyboardInterrupt):
             for job in fresh.stalled_jobs():
                 error.add_note(job)
+                notices.send_to_terminal(f"\ndeahc: {job}")
         cancel.set()
         pool.shutdown(wait=False, cancel_futures=True)
         fresh.end_hosts()

@@ -11,7 +11,7 @@ from typing import Any
 from deahc import checks
 from deahc.experiments.failures import explain
 from deahc.notebook.parameters import is_own_thing
-from deahc.notices import is_unattended, send_to_terminal, shell
+from deahc.notices import is_unattended, shell
 
 _STOPPED = "Stopped. Finished trials are kept; run this cell again to go on."
 _answer: list[Any] = []
@@ -92,8 +92,6 @@ def brief_errors(at_top: bool = False) -> Iterator[None]:
         notes = getattr(error, "__notes__", [])
         if isinstance(error, KeyboardInterrupt):
             lines = [_STOPPED, *notes]
-            for note in notes:
-                send_to_terminal(f"\ndeahc: {note}")
         elif isinstance(error, ValueError | RuntimeError | OSError | ImportError) or notes:
             lines = [f"{type(error).__name__}: {error}", *notes]
         else:

@@ -11,6 +11,7 @@ from deahc.files import locked, patiently, write_atomically
 from deahc.notebook.folders import OutputFolder
 from deahc.report.page import write_report
 from deahc.report.provenance import FOLDER as PROVENANCE
+from deahc.report.provenance import files_of
 
 STAGE = "DEAHC_STAGE"  # names the folder where a kernel leaves its files for `deahc reproduce`
 _HELD = (
@@ -72,12 +73,6 @@ def _move_in(out: Path, waiting: Path) -> list[str]:
     return held
 
 
-def published(out: Path, notebook: str) -> list[str]:
-    """The files that the notebook's last run put there."""
-    listed = out / PROVENANCE / f"{notebook}.files"
-    return json.loads(listed.read_bytes()) if listed.exists() else []
-
-
 def publish(
     folder: OutputFolder, notebook: str, files: Mapping[str, str | bytes], *, report: bool = False
 ) -> list[str]:
@@ -97,7 +92,7 @@ def publish(
         report |= (out / "report.html").exists()
         (out / "report.html").unlink(missing_ok=True)
         left_over = []
-        for path in (out / name for name in published(out, notebook) if name not in files):
+        for path in (out / name for name in files_of(out, notebook) if name not in files):
             is_source = folder.holds_notebook and path.suffix == ".ipynb"
             if not is_source and path.resolve().is_relative_to(out):
                 try:

@@ -18,7 +18,7 @@ def _spelt(value: Any) -> str:
         return " ".join(map(_spelt, value))
     if isinstance(value, dict):
         ((label, item),) = value.items()
-        return label if str(item).startswith("__main__:") else f"{label}={item}"
+        return label if item == label or str(item).startswith("__main__:") else f"{label}={item}"
     return f"{value:.15g}" if isinstance(value, float) else str(value).removeprefix("__main__:")
 
 

@@ -292,7 +292,7 @@ class Study(Scorecard):
         self._add_modules()
         self._files.add(f"{provenance.FOLDER}/{self.name}.json", json.dumps(record))
         written = self._files.contents
-        lost = [path for path in outputs.published(self.out, self.name) if path not in written]
+        lost = [path for path in provenance.files_of(self.out, self.name) if path not in written]
         held = self._files.deliver()
         counts = f"computed {record['computed']:,} runs, reused {record['reused']:,}"
         notices.send(f"{self.name}: {counts}, in {record['seconds']:.0f} s. Files: {self.out}")

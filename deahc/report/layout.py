@@ -28,6 +28,7 @@ class Entry(NamedTuple):
     ours: str = ""
     verdict: str = ""
     wins: bool = False
+    row: int | None = None  # in the table's frame
 
 
 class Block(NamedTuple):
@@ -135,7 +136,9 @@ class Table:
                 digits = _digits(line)
                 for row in line:
                     ours = our_numbers(row, brackets, digits)
-                    entry = Entry(_text(row.printed), ours, row.verdict, row.winner is True)
+                    entry = Entry(
+                        _text(row.printed), ours, row.verdict, row.winner is True, row.Index
+                    )
                     lines[row.problem][algorithms.index(row.algorithm)] = entry
             yield Block(str(heading), algorithms, lines, _settings(block))
 
@@ -161,8 +164,9 @@ class Table:
                 where += f" under {cells.algorithm.iloc[0]}"
             yield f"{where}: {note}"
 
-    def html(self) -> str:
-        return text.render("table.html", table=self, colours=COLOURS)
+    def html(self, anchor: str = "") -> str:
+        """With an `anchor`, a link can lead to each entry."""
+        return text.render("table.html", table=self, colours=COLOURS, anchor=anchor)
 
     def markdown(self) -> str:
         return text.render("table.md", table=self)

@@ -1,4 +1,4 @@
-"""report.html: everything in an output folder, on one page that needs no other file."""
+"""report.html: an output folder's results on one page, with links to the files behind them."""
 
 import base64
 from collections.abc import Iterator
@@ -12,10 +12,9 @@ from deahc.files import write_atomically
 from deahc.report import figures, forest, plots, provenance, score, text
 from deahc.report.agreement import VERDICTS
 from deahc.report.layout import COLOURS, Listing, Table, our_numbers
-from deahc.report.published import SECTIONS
+from deahc.report.published import SECTIONS, file_stem
 from deahc.report.standings import COMPARISON_KEY, RANKS_KEY
 
-_WHEN = ("length", "why", "predictions")  # the notebooks that say when the climb is worth using
 _YOURS = (
     "data/tables/ranks_*.csv",
     "figures/comparison_*.png",
@@ -26,7 +25,7 @@ _YOURS = (
 _KEYS = {"comparison": COMPARISON_KEY, "ranks": RANKS_KEY}
 
 
-def pictures(tables: list[Table], claims: pd.DataFrame) -> Iterator[figures.Picture]:
+def _pictures(tables: list[Table], claims: pd.DataFrame) -> Iterator[figures.Picture]:
     """One of all the claims and one of all the cells, if any has been judged."""
     if claims["median"].notna().any():
         yield figures.save(forest.of_claims(claims), "claims")
@@ -48,61 +47,81 @@ def _files(out: Path, *patterns: str) -> Iterator[dict[str, Any]]:
     for pattern in patterns:
         for path in sorted(out.glob(pattern)):
             name = path.stem.replace("fig_", "Fig. ").replace("_", " ")
+            item: dict[str, Any] = {"name": name, "path": path.relative_to(out).as_posix()}
             if path.suffix == ".png":
-                yield {"name": name, "image": _address(path.read_bytes())}
+                yield item | {"image": _address(path.read_bytes())}
                 continue
             frame = text.read_csv(path)
             if "settings" in frame and len(frame):
-                name += ". " + text.label(*frame[["reading", "settings"]].iloc[0].fillna(""))
+                item["name"] += ". " + text.label(
+                    *frame[["reading", "settings"]].iloc[0].fillna("")
+                )
                 frame = frame.drop(columns=["reading", "settings"])
-            yield {"name": name, "listing": Listing(frame, _KEYS.get(name.split()[0], ""))}
+            yield item | {"listing": Listing(frame, _KEYS.get(name.split()[0], ""))}
 
 
-def _answers(folder: Path) -> Iterator[dict[str, Any]]:
-    for notebook in _WHEN:
-        for path in folder.glob(f"{score.TABLES}/beyond/{notebook}_answers.csv"):
-            for row in text.read_csv(path).to_dict("records"):
-                figure = f"figures/beyond/{notebook}_{row['figure']}.png"
-                yield row | {"figures": list(_files(folder, figure))}
+def _tables(out: Path) -> Iterator[dict[str, Any]]:
+    """Each of the paper's under each reading that the folder has."""
+    for section in SECTIONS:
+        for folder, suffix in ((score.TABLES, ""), (score.OTHER_READING, "-other")):
+            for table in score.read_tables(out, [section], folder):
+                path = f"{folder}/{file_stem(table.numeral)}.csv"
+                anchor = f"table-{table.numeral}{suffix}"
+                yield {"table": table, "section": section, "path": path, "anchor": anchor}
 
 
-def render_report(out: Path, is_refresh: bool = False) -> tuple[str, list[figures.Picture]]:
-    """The page, and the pictures that were drawn for it. The project's own results stand in for
-    the printed reading's cells if those were not run, and say when to use the climb."""
+def _claims(out: Path, claims: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    """Each one's weakest part, with the rows of all its parts, and its outcome when confirmed."""
+    confirmed = score.counted(score.read_claims(out, folder=score.CONFIRMATION))
+    outcomes = dict(zip(confirmed.claim, confirmed.outcome, strict=True))
+    for number, claim in enumerate(score.counted(claims).to_dict("records"), 1):
+        parts = claims[claims.claim == claim["claim"]].groupby("part", sort=False)
+        rows = [some.to_dict("records") for _, some in parts]
+        more = {
+            "rows": rows,
+            "anchor": f"claim-{number}",
+            "confirmed": outcomes.get(claim["claim"]),
+        }
+        yield {str(name): value for name, value in claim.items()} | more
+
+
+def render_report(out: Path, root: str = "") -> str:
+    """`root` leads from the page to `out`. The project's own results stand in for the printed
+    reading's cells if those were not run."""
     tables, claims = score.read_both(out)
-    drawn = list(pictures(tables, claims))
     scores = score.scores(tables, claims)
-    project = locations.shipped("data").parent
     if tables and not any(how.startswith("Printed") for how in scores):
+        project = locations.shipped("data").parent
         printed = score.cell_score(score.read_tables(project, folder=score.OTHER_READING))
         scores["Printed reading, from the project's own full run and not this one"] = printed
-    page = text.render(
+    records = provenance.read(out)
+    counted = score.counted(claims)
+    return text.render(
         "report.html",
+        root=root,
+        answer=score.claim_score(counted[counted.role == "main"]),
         scores=scores,
-        claims=[rows.to_dict("records") for _, rows in claims.groupby("claim", sort=False)],
-        pictures={picture.name: _address(picture.png) for picture in drawn},
+        claims=list(_claims(out, claims)),
+        pictures={picture.name: _address(picture.png) for picture in _pictures(tables, claims)},
         opening=list(_files(out, "figures/main_result.png")),
-        answers=list(_answers(project)),
-        is_projects=is_refresh,
-        tables=score.read_tables(out),
-        sections={numeral: name for name, some in SECTIONS.items() for numeral in some},
+        findings=list(_files(out, f"{score.TABLES}/beyond/findings_summary.csv")),
+        confirmation=list(_files(out, f"{score.CONFIRMATION}/findings_summary.csv")),
+        when=list(_files(out, "figures/beyond/when_map.png")),
+        lengths=list(_files(out, "figures/beyond/length_lengths.png")),
+        tables=list(_tables(out)),
         yours=list(_files(out, *_YOURS)),
         figures=list(_files(out, "figures/fig_*.png")),
-        beyond=list(_files(out, "data/tables/beyond/*.csv", "figures/beyond/*.png")),
-        records=provenance.read(out),
+        records=records,
+        published={notebook: provenance.files_of(out, notebook) for notebook in records},
         outdated=provenance.outdated(out),
         colours=COLOURS,
         our_numbers=our_numbers,
     )
-    return page, drawn
 
 
 def write_report(out: Path, is_refresh: bool = False) -> Path:
-    """A refresh of the committed results also writes the copy and the pictures of the docs."""
-    page, drawn = render_report(out, is_refresh)
-    write_atomically(out / "report.html", page)
+    """A refresh of the committed results also writes the copy in docs/."""
+    write_atomically(out / "report.html", render_report(out))
     if is_refresh:
-        write_atomically(out / "docs/report.html", page)
-        for picture in drawn:
-            write_atomically(out / f"figures/{picture.name}.png", picture.png)
+        write_atomically(out / "docs/report.html", render_report(out, "../"))
     return out / "report.html"

@@ -25,6 +25,12 @@ def read(out: Path) -> dict[str, dict[str, Any]]:
     return {path.stem: _record(path) for path in paths}
 
 
+def files_of(out: Path, notebook: str) -> list[str]:
+    """Those that the notebook's last run put there."""
+    listed = out / FOLDER / f"{notebook}.files"
+    return json.loads(listed.read_bytes()) if listed.exists() else []
+
+
 def _latest(records: Mapping[str, dict[str, Any]], name: str) -> dict[str, Any]:
     known = [record["code"][name] for record in records.values() if name in record["code"]]
     return max(known, key=lambda code: code["version"], default={})

@@ -16,6 +16,7 @@ from deahc.report.tables import COLUMNS, COUNTS
 
 TABLES = "data/tables"
 OTHER_READING = "data/tables/other_reading"
+CONFIRMATION = "data/confirmation"  # the same tables with a new seed; see docs/method.md
 SCORED = (*SECTIONS, "variants", "length")  # the notebooks that judge the paper's claims
 ROLES = {"main": "main claim", "remark": "remark"}  # main: in the abstract or the conclusions
 ELSEWHERE = "needs other sections"  # the outcome of a claim of which only some parts are at hand

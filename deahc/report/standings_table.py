@@ -20,7 +20,7 @@ _MARKS = {"better": "+", "tie": "=", "worse": "-"}
 # Widths are in digits of the table's type.
 _LINE = 112  # across a two-column page
 _BESIDE_ENTRY = 4  # its marks, and the gap to the next
-_LETTER = 1.4  # of a label
+_CAPITAL = 1.6  # in a label, whose other letters are about as wide as digits
 _ROWS_ON_PAGE = {1: 30, 2: 20}  # by the lines that an entry takes
 
 
@@ -30,6 +30,15 @@ class Entry(NamedTuple):
     is_bold: bool = False
     mark: str = ""
     signs: str = ""
+
+
+def _wrapped(label: str, width: float) -> list[str]:
+    for letters in range(max(int(width), 6), 5, -1):
+        lines = textwrap.wrap(label, letters)
+        widths = [sum(_CAPITAL if letter.isupper() else 1 for letter in line) for line in lines]
+        if max(widths) <= width:
+            break
+    return lines
 
 
 class StandingsTable:
@@ -70,7 +79,7 @@ class StandingsTable:
             mean = f"{sample.mean:.{self._decimals(case)}e}"
             spread = f"±{sample.sd:.1e}" if sample.sd >= 0 else ""
         else:
-            mean = f"{sample.mean:,.0f}" if sample.successes else "–"
+            mean = f"{sample.mean:,.0f}" if sample.successes else "none"
             spread = f"±{sample.sd:,.0f}" if sample.successes and sample.sd >= 0 else ""
             spread += f" ({sample.successes})"
         others = [other for other in standings.algorithms if other != name]
@@ -106,9 +115,8 @@ class StandingsTable:
         count = math.ceil(len(rivals) / max(room // column - 1, 1))
         for places in np.array_split(range(len(rivals)), count):
             shown = [standings.reference, *(rivals[place] for place in places)]
-            letters = max(int(room / len(shown) / _LETTER) - 1, 6)
             names = [name for name in standings.algorithms if name in shown]
-            parts.append({name: textwrap.wrap(name, letters) for name in names})
+            parts.append({name: _wrapped(name, room / len(shown) - 2) for name in names})
         return self._render(
             "comparison.tex",
             label=label,

@@ -13,6 +13,8 @@ from support import DEAHC, SMALL, copy_of_package, dask_or_skip, edit, run, stor
 from deahc.experiments import cluster
 from deahc.experiments.verify import verify
 
+pytestmark = pytest.mark.slow
+
 DASK = [sys.executable, "-m", "dask"]
 MINE = """import pathlib, time, deahc
 def f(x):

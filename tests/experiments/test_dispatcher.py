@@ -1,35 +1,25 @@
 """A user's code as people write it: results are never stale, and nonsense never scores."""
 
-import asyncio
 import dataclasses
 import functools
 import importlib
 import json
-import math
 import random
 import sys
-import time
-from concurrent.futures import ThreadPoolExecutor
-from multiprocessing.pool import ThreadPool
 
 import numpy as np
 import pandas as pd
 import pytest
-from notebook_cells import run_cells
-from scipy.optimize import differential_evolution
-from support import edit, packages_or_skip, small_cell, stored, table
+from support import edit, packages_or_skip, stored, table
 
 import deahc
-from deahc.algorithms.engine.plain import PlainFunction
-from deahc.experiments import fresh
-from deahc.experiments.cell import run_trials
 from deahc.experiments.store import read_cell
 from deahc.notebook import Study
-from deahc.notebook.index import defaults_of, notebooks
-from deahc.problems.catalogue import NAMES
-from deahc.report import provenance, score
+from deahc.report import provenance
 from deahc.report.page import write_report
 from deahc.report.tables import t_tests
+
+pytestmark = pytest.mark.slow
 
 CODE = {
     "mine.py": """
@@ -55,13 +45,10 @@ SMALL = {"trials": 3, "budget_scale": 0.003, "seed": 1, "workers": 1}
 
 @pytest.fixture(scope="module")
 def home(tmp_path_factory):
-    """One host serves all these tests, as a cluster's would, and saves the time to start more."""
     folder = tmp_path_factory.mktemp("home")
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
-        patch.setattr(fresh, "end_hosts", lambda: None)
         yield folder
-    fresh.end_hosts()
 
 
 @pytest.fixture
@@ -90,8 +77,8 @@ def test_after_any_edits_the_tables_are_those_of_an_empty_folder(code, tmp_path)
         (code / name).write_text(edits[name].format(rng.randint(2, 9)))
         options = {"functions": "sph mine:noisy", "trials": rng.choice([2, 3])}
         kept, _ = rerun(tmp_path / "kept", **options)
-        fresh, _ = rerun(tmp_path / str(turn), **options)
-        pd.testing.assert_frame_equal(kept, fresh)
+        afresh, _ = rerun(tmp_path / str(turn), **options)
+        pd.testing.assert_frame_equal(kept, afresh)
     offset = int((code / "offset.txt").read_text())
     assert kept.set_index("problem")["mean"]["noisy"] == pytest.approx(offset, abs=3)
 
@@ -227,113 +214,6 @@ def test_a_module_with_the_name_of_one_of_pythons_is_named(home, tmp_path):
     (home / "queue.py").unlink()
 
 
-def lost(fun, bounds, max_evals, rng):
-    while True:
-        assert math.isnan(fun(np.full(len(bounds), np.nan)))
-
-
-@pytest.mark.filterwarnings("error:constrained_layout not applied")
-@pytest.mark.parametrize("section", score.SECTIONS)
-def test_nonsense_is_named_in_each_section_and_the_rest_is_written(section, home, tmp_path):
-    box = [(-1, 1)] * 2
-    functions = [
-        "F5",
-        deahc.Problem("sunk", lambda x: x @ x - 5, box, optimal_value=0),
-        deahc.Problem("void", lambda x: np.nan, box, optimal_value=0),
-        deahc.Problem("wall", lambda x: 1e100, box, optimal_value=0),
-        deahc.Problem("pit", lambda x: -np.inf, box),
-        deahc.Problem("broken", lambda x: x[7], box, optimal_value=0),
-    ]
-    sizes = {"populations": "50", "dimensions": "10", "n_p": "5"}
-    typed = {k: v for k, v in sizes.items() if k in defaults_of(notebooks()[section])}
-    typed |= {"functions": functions, "algorithms": ["DE", lost], "out": tmp_path}
-    run_cells(notebooks()[section], **SMALL | typed)
-    faults = "\n".join(provenance.read(tmp_path)[section]["faults"])
-    for words in (
-        "on sunk",
-        "must be wrong",
-        "DE on void",
-        "DE on pit",
-        "lost on F5",
-        "NaN",
-        "IndexError",
-    ):
-        assert words in faults
-    assert "must be wrong" in write_report(tmp_path).read_text("utf-8")
-    rows = score.read_tables(tmp_path, [section])[0].frame.set_index(["problem", "algorithm"])
-    assert not rows.successes.sum()
-    assert 0 < rows["mean"]["F5", "DE"] < rows["mean"]["F5", "lost"] == np.inf
-    assert (rows.measure["sunk", "DE"], round(rows["mean"]["sunk", "DE"])) == ("value", -5)
-    assert ("broken", "DE") not in rows.index
-    ranks = pd.read_csv(tmp_path / f"data/tables/ranks_{section}.csv", index_col="algorithm")
-    assert ranks.mean_rank.to_dict() == {"DE": 1, "lost": 2}
-    trials = pd.read_csv(tmp_path / f"data/trials/{section}.csv")
-    size = rows.population["F5", "DE"]
-    errors = trials.query(f"problem == 'F5' and algorithm == 'DE' and population == {size}").error
-    assert errors[:3].mean() == pytest.approx(rows["mean"]["F5", "DE"])
-
-
-@pytest.mark.parametrize("name", NAMES)
-def test_nan_in_gives_nan_out(name):
-    problem = deahc.problem(name)
-    points = np.ones((2, problem.dimension))
-    points[0, -1] = np.nan
-    assert np.isnan(problem(points)).tolist() == [True, False]
-
-
-def plain(search, name="sph"):
-    return small_cell(name, PlainFunction(search=search, source=""), population=1, budget=50)
-
-
-def slow_sum(x):
-    total = x.sum()
-    time.sleep(1e-4)
-    return total
-
-
-@pytest.mark.parametrize("way", ["rows", "executor", "pool"])
-def test_batches_and_threads_get_the_right_values_and_counts(way):
-    wrong = []
-    with ThreadPoolExecutor(2) as executor, ThreadPool(2) as pool:
-        ways = {"rows": lambda fun, points: fun(points), "executor": executor.map, "pool": pool.map}
-
-        def search(fun, bounds, max_evals, rng):
-            while True:
-                points = rng.random((4, 3))
-                wrong.append(list(ways[way](fun, points)) != list(map(np.sum, points)))
-
-        (trial,) = run_trials(plain(search, deahc.Problem("sum", slow_sum, [(0, 1)] * 3)), [0])
-    assert (trial["evaluations"], len(wrong) >= 12, any(wrong)) == (50, True, False)
-
-
-def test_a_search_that_gathers_its_errors_with_asyncio_is_ended():
-    async def breed(fun):
-        async def value():
-            return fun(np.zeros(10))
-
-        for _ in range(100):
-            await asyncio.gather(value(), value(), return_exceptions=True)
-        raise AssertionError("it was never ended")
-
-    (trial,) = run_trials(plain(lambda fun, *_: asyncio.run(breed(fun))), [0])
-    assert trial["evaluations"] == 50
-
-
-@pytest.mark.parametrize(
-    ("options", "remedy"),
-    [
-        ({"vectorized": True}, r"^trial 0 raised ValueError: fun takes.*fun\(x.T\)"),
-        ({"workers": lambda f, xs: importlib.import_module("pickle").dumps(f)}, "from threads"),
-    ],
-)
-def test_what_cannot_work_gets_its_remedy(options, remedy):
-    def search(fun, bounds, max_evals, rng):
-        differential_evolution(fun, bounds, updating="deferred", **options)
-
-    with pytest.raises(RuntimeError, match=remedy):
-        run_trials(plain(search), [0])
-
-
 def test_a_sweep_leaves_a_setting_that_a_de_states_even_if_it_is_the_default(tmp_path):
     stated = deahc.DifferentialEvolution(mutation=0.9, recombination=0.2)
     unstated = deahc.DifferentialEvolution(recombination=0.3)
@@ -356,3 +236,25 @@ def test_results_keep_the_label_that_they_were_made_with(tmp_path):
         assert "F =" not in label
     assert "F = 0.5" in json.loads((tmp_path / "data/provenance/V-C.json").read_bytes())["settings"]
     assert len(table(tmp_path, 1)) == 2
+
+
+def test_a_cell_that_failed_part_of_the_way_is_left_out_and_its_trials_are_kept(home, tmp_path):
+    def search(fun, bounds, max_evals, rng):
+        with open(tmp_path / "calls", "a") as calls:
+            assert calls.tell() < 2, "the third trial"
+            calls.write("x")
+        fun(rng.random(len(bounds)))
+
+    frame, record = rerun(tmp_path, algorithms=[search, "DE"])
+    assert (frame.algorithm.tolist(), record["failed"], record["computed"]) == (["DE"], 1, 5)
+
+
+def test_a_list_of_problems_in_a_file_runs(home, tmp_path):
+    (home / "suite.py").write_text(
+        "import deahc\n"
+        "SUITE = [deahc.Problem(f'at {k}', lambda x, k=k: k, [(0, 1)], 0) for k in (2, 5)]\n"
+        "SUITE += ['RAS', deahc.problem('F7', 10)]"
+    )
+    frame = rerun(tmp_path, "suite:SUITE", "DE")[0].set_index("problem")
+    assert frame["mean"][["at 2", "at 5"]].tolist() == [2, 5]
+    assert frame.boundary[["ras", "F7"]].tolist() == ["none", "none"]

@@ -1,106 +1,29 @@
 """Each trial of a user's code has a process of its own, whoever the workers are."""
 
+import ast
 import importlib
 import json
 import os
+import re
 import shutil
 import signal
-import subprocess
 import sys
-import textwrap
+import threading
+import time
+import tracemalloc
 from pathlib import Path
 
 import cloudpickle
-import nbformat
+import numpy as np
 import psutil
 import pytest
-from support import DEAHC, ROOT, dask_or_skip, edit, is_gone, loud, run, until
+from support import DEAHC, edit, is_gone, loud, small_cell, until
+from users import User, and_spawned, only
 
 import deahc
-from deahc import notices
-from deahc.experiments import fresh
-from deahc.notebook import Study, kernel
-from deahc.notebook.index import notebooks
-from deahc.report import provenance
-
-# `show(fun, level)` makes a trial's error `level` squared, on the sphere of one variable.
-SHOW = "def show(fun, level):\n    fun([level])\n"
-
-
-@pytest.fixture(scope="module")
-def scheduler():
-    dask_or_skip()
-    import dask
-    import distributed
-
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
-        distributed.LocalCluster(n_workers=1, **options) as cluster,
-    ):
-        yield cluster.scheduler_address
-
-
-@pytest.fixture(scope="module", autouse=True)
-def kept_hosts():
-    """The hosts serve all these tests, as a cluster's would, which saves the time to start more."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fresh, "end_hosts", lambda: None)
-        yield
-    fresh.end_hosts()
-
-
-class User:
-    """Someone with a folder and a kernel."""
-
-    def __init__(self, folder, options):
-        self.folder, self.options = folder, options
-        self.kernel = {"__name__": "__main__"}
-        self.said = []
-        self.type(SHOW)
-
-    def type(self, cell):
-        exec(textwrap.dedent(cell), self.kernel)
-        return self.kernel
-
-    def write(self, name, text):
-        path = self.folder / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(textwrap.dedent(text) + "\n" + SHOW * name.endswith(".py"), newline="\n")
-
-    def run(self, *algorithms, functions=("sph",), out="out", **more):
-        """The errors of each cell that ran. `record` is then the run's provenance."""
-        given = {"trials": 2, "budget_scale": 0.005, "seed": 1} | self.options | more
-        lists = {"functions": list(functions), "algorithms": list(algorithms)}
-        study = Study("V-C", out=self.folder / out, **lists, **given)
-        runs = study.run(study.functions, study.algorithms, dimension=1, boundary="none")
-        study.finish()
-        self.record = provenance.read(self.folder / out)["V-C"]
-        self.faults = "\n".join(self.record["faults"])
-        return [result.trials["error"].tolist() for result in runs]
-
-
-@pytest.fixture(params=["one", "two", "dask"])
-def user(request, tmp_path, monkeypatch):
-    options = {"workers": 1 if request.param == "one" else 2}
-    if request.param == "dask":
-        options["scheduler"] = request.getfixturevalue("scheduler")
-    if request.param == "spawn":
-        monkeypatch.setattr(fresh, "CAN_FORK", False)
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", sys.path.copy())
-    someone = User(tmp_path, options)
-    monkeypatch.setattr(notices, "send", someone.said.append)
-    yield someone
-    for name in ("alg", "library"):
-        sys.modules.pop(name, None)
-
-
-def only(*ways):
-    return pytest.mark.parametrize("user", ways, indirect=True)
-
-
-and_spawned = only("one", "two", "dask", "spawn")
+from deahc.algorithms.engine.plain import PlainFunction
+from deahc.experiments import fresh, workers
+from deahc.notebook import SUITE, Study
 
 
 def test_a_changed_global_gives_new_results_and_the_kernels_class_is_untouched(user):
@@ -374,6 +297,9 @@ def test_what_cannot_be_pickled_is_told_what_it_loses_unless_it_is_named(user):
     user.write("alg.py", text)
     assert user.run("alg:search") == [[1, 1]]
     assert not any("cannot be pickled" in words for words in user.said)
+    assert user.run(user.type("import sys; sys.path.append('')\nimport alg")["alg"].search) == [
+        [1, 1]
+    ]
     assert user.run(user.type(text)["search"]) == [[1, 4]]
     assert any("What one trial changes reaches the next" in words for words in user.said)
 
@@ -427,103 +353,176 @@ def test_a_change_where_both_parts_are_the_users_condemns_neither(user):
         assert (errors, user.record["computed"]) == ([[4, 4], [level] * 2], computed)
 
 
-RELEASED = """
-    import random, numpy as np, deahc, library
-    RNG, OTHER = np.random.default_rng(7), random.Random(7)
-    def search(fun, bounds, max_evals, rng):
-        while True:
-            fun([rng.random() + RNG.random() + OTHER.random() + np.random.random() + library.STEP])
-    def noisy(n):
-        own = np.random.default_rng(3)
-        return deahc.Problem("noisy", lambda x: x[0] + own.random() + random.random(), [(0, 9)] * n)
-    plain = deahc.Problem("plain", lambda x: abs(x[0] - 1), [(0, 9)])
-    """
-
-
-def run_released(user):
-    """tests/stored/users_runs holds what this stored with release 0.2.0 (commit e49102a)."""
-    user.write("alg.py", RELEASED)
-    user.write("library.py", "STEP = 1")
-    user.run("alg:search", functions=["alg:noisy", "alg:plain"])
-    counts = [(user.record["computed"], user.record["reused"], user.faults)]
+@only("one")
+def test_a_module_that_was_edited_before_any_run_asks_for_a_restart(user):
+    user.write("alg.py", "def search(fun, *_):\n    show(fun, 2)")
     sys.path.insert(0, str(user.folder))
     alg = importlib.import_module("alg")
-    user.run(alg.search, "DE", functions=[alg.noisy, alg.plain])
-    return [*counts, (user.record["computed"], user.record["reused"], user.faults)]
+    edit(user.folder / "alg.py", "fun, 2", "fun, 3 + 0")
+    with pytest.raises(ValueError, match=r"alg\.py has been edited .* Restart the kernel"):
+        user.run(alg.search)
+    assert user.run(importlib.reload(alg).search) == [[9, 9]]
 
 
-@only("two")
-def test_what_the_last_release_stored_of_a_users_code_is_reused(user):
-    shutil.copytree(ROOT / "tests/stored/users_runs", user.folder / "out/data/runs")
-    assert run_released(user) == [(0, 4, ""), (0, 8, "")]
-
-
-def test_only_the_cell_after_the_parameters_is_taken_for_papermills(monkeypatch):
-    class Shell:
-        user_ns = {}  # noqa: RUF012
-
-    monkeypatch.setattr(kernel, "shell", Shell)
-    monkeypatch.setattr(kernel, "is_unattended", lambda: True)
-    known = {"seed": 1, "out": None}
-    mine, tagged = "# Parameters\nsize = 100", "# Parameters\nseed = 1\nout = None"
-    Shell.user_ns["In"] = ["", mine, tagged, "# Parameters\nseed = 2", mine]
-    kernel.refuse_misspelt(known, {})
-    Shell.user_ns["In"] = ["", tagged, mine]
-    with pytest.raises(ValueError, match="unknown parameter 'size'"):
-        kernel.refuse_misspelt(known, {})
-
-
-def test_an_algorithm_may_print_under_papermill_and_nbval(tmp_path):
-    notebook = nbformat.read(notebooks()["V-C"], 4)
-    cell = """# Parameters
-import os, threading
-lock = threading.Lock()
-def sent(fun, bounds, max_evals, rng):
-    print("sent from", os.getpid())
-    fun(rng.random((max_evals, len(bounds))))
-def kept(fun, bounds, max_evals, rng):
-    with lock:
-        print("kept in", os.getpid())
-        fun(rng.random((max_evals, len(bounds))))"""
-    (tagged,) = (c for c in notebook.cells if "parameters" in c.metadata.get("tags", []))
-    tagged.source += "\nalgorithms = [sent, kept]"
-    notebook.cells.insert(0, nbformat.v4.new_code_cell(cell))
-    nbformat.write(notebook, tmp_path / "mine.ipynb")
-    given = "{trials: 2, functions: sph, budget_scale: 0.001, workers: 1, out: out}"
-    command = [sys.executable, "-m", "papermill", "mine.ipynb", "rerun.ipynb", "-y", given]
-    said = run(command, tmp_path).stderr
-    assert (said.count("sent from"), said.count("kept in")) == (2, 2)
-    run([sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "rerun.ipynb"], tmp_path)
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
-@pytest.mark.parametrize(
-    ("number", "can_fork"), [("SIGINT", True), ("SIGKILL", True), ("SIGKILL", False)]
-)
-def test_stopping_the_command_leaves_no_process(number, can_fork, tmp_path):
+@only("one")
+def test_an_edit_during_a_run_reaches_none_of_its_trials(user):
     text = """
-        import os, pathlib, subprocess, sys
+        import pathlib
+        def search(fun, *_):
+            me = pathlib.Path(__file__)
+            me.write_text(me.read_text().replace("fun, " + "2", "fun, 3"))
+            show(fun, 2)
+        """
+    user.write("alg.py", text)
+    assert user.run("alg:search", trials=3) == [[4] * 3]
+
+
+@only("dask")
+def test_a_worker_needs_neither_a_package_nor_the_data_that_importing_it_reads(user, monkeypatch):
+    user.write("work/level.txt", "2")
+    user.write("work/mine/near.txt", "1")
+    user.write("work/mine/settings.py", "LEVEL = int(open('level.txt').read())")
+    text = """
+        import pathlib
+        from .settings import LEVEL
+        NEAR = int(pathlib.Path(__file__).with_name("near.txt").read_text())
+        def search(fun, *_):
+            show(fun, LEVEL + NEAR)
+        """
+    user.write("work/mine/alg.py", text)
+    monkeypatch.chdir(user.folder / "work")
+    usual = workers.tasks_for
+
+    def tasks_and_then_no_files(*arguments):
+        tasks = usual(*arguments)
+        os.chdir(user.folder)
+        shutil.rmtree("work")
+        return tasks
+
+    monkeypatch.setattr(workers, "tasks_for", tasks_and_then_no_files)
+    assert user.run("mine.alg:search") == [[9, 9]]
+
+
+@only("one")
+@pytest.mark.parametrize("route", ["file", "script"])
+def test_a_cached_numba_function_compiles_once(user, route):
+    text = """
+        import numba
+        @numba.njit(cache=True)
+        def twice(x):
+            return 2 * x
+        def search(fun, *_):
+            twice(1.0)
+            show(fun, len(twice.stats.cache_misses))
+        """
+    user.write("alg.py", text)
+    search = "alg:search"
+    if route == "script":
+        path = user.folder / "alg.py"
+        exec(compile(path.read_text(), path, "exec"), user.kernel)
+        search = user.kernel["search"]
+    assert user.run(search, trials=3) == [[1, 0, 0]]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("large", ["np.ones(10**6)", "bytes(8 * 10**6)"])
+def test_a_large_global_is_held_once_whatever_the_number_of_functions(large):
+    names = {"__name__": "__main__", "np": np}
+    exec(f"LARGE = {large}\ndef search(fun, *_):\n    LARGE[0]", names)
+    algorithm = PlainFunction(search=names["search"], source="")
+    cells = [small_cell(name, algorithm) for name in SUITE[:10]]
+    tracemalloc.start()
+    tasks = workers.tasks_for(cells, threading.Event())
+    held, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert (len(tasks), held < 1.2e7) == (10, True)
+
+
+@only("two", "spawn")
+@pytest.mark.skipif(not Path("/dev/shm").is_dir(), reason="it lists Linux's shared memory")
+def test_a_trials_children_and_their_semaphores_end_with_it(user):
+    text = """
+        import loky, os, pathlib, psutil, subprocess, sys
         def search(fun, *_):
             subprocess.Popen([sys.executable, "-c", "import time; time.sleep(200)"])
-            pathlib.Path(f"began {os.getpid()}").touch()
-            sum(range(10**11)) if HOLDS_THE_GIL else [None for _ in range(10**11) if not 1]
+            assert list(loky.get_reusable_executor(2).map(abs, [-1, -2])) == [1, 2]
+            children = psutil.Process().children(recursive=True)
+            mine = [name for name in os.listdir("/dev/shm") if f"-{os.getpid()}-" in name]
+            pathlib.Path("left").write_text(repr([[child.pid for child in children], mine]))
+            while True:
+                fun([1])
         """
-    User(tmp_path, {}).write("alg.py", text.replace("HOLDS_THE_GIL", str(can_fork)))
+    user.write("alg.py", text)
+    assert user.run("alg:search", trials=1) == [[1]]
+    children, semaphores = ast.literal_eval((user.folder / "left").read_text())
+    assert (len(children) >= 4, len(semaphores) > 0) == (True, True)
+    until(
+        lambda: not any(psutil.pid_exists(p) and not is_gone(psutil.Process(p)) for p in children),
+        5,
+    )
+    until(lambda: not set(semaphores) & set(os.listdir("/dev/shm")), 5)
+
+
+@only("one")
+def test_a_stuck_trial_is_named_and_goes_on_and_a_slow_one_is_not(user, monkeypatch):
+    text = """
+        import time
+        def stuck(fun, *_):
+            fun([3])
+            time.sleep(3)  # as good as for ever
+            fun([2])
+        def slow(fun, *_):
+            for _ in range(30):
+                time.sleep(0.1)
+                fun([1])
+        """
+    user.write("alg.py", text)
+    monkeypatch.setattr(fresh, "STUCK_SECONDS", 2)
+    assert user.run({"Mine": "alg:stuck"}, "alg:slow", trials=1, workers=2) == [[4], [1]]
+    (notice,) = (words for words in user.said if "no evaluation" in words and "trial" in words)
+    assert notice.startswith("deahc: Mine on sph, trial 0, has made no evaluation for 2 s")
+    assert "time.sleep(3)  # as good as for ever" in notice
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+@pytest.mark.parametrize(
+    ("number", "can_fork"),
+    [("SIGINT", fresh.CAN_FORK), ("SIGKILL", fresh.CAN_FORK), ("SIGKILL", False)],
+)
+def test_stopping_the_command_leaves_no_process(number, can_fork, tmp_path):
+    """Ctrl-C shows where the trials were. A kill finds them holding the interpreter's lock."""
+    text = """
+        import os, pathlib, subprocess, sys, time
+        def search(fun, *_):
+            subprocess.Popen([sys.executable, "-c", "import time; time.sleep(200)"])
+            time.sleep(0.7)
+            pathlib.Path(f"began {os.getpid()}").touch()
+            while True:
+                STUCK
+        """
+    stuck = "partners = set()" if number == "SIGINT" else "sum(range(10**11))"
+    User(tmp_path, {}).write("alg.py", text.replace("STUCK", stuck))
     command = [*DEAHC, "reproduce", "V-C", "-p", "algorithms", "alg:search", "--workers", "2"]
-    if not can_fork:
+    if can_fork != fresh.CAN_FORK:
         program = """
+import deahc
 from deahc.experiments import fresh
-from deahc.notebook import Study
 fresh.CAN_FORK = False
-study = Study("V-C", algorithms="alg:search", trials=2, budget_scale=1, seed=1, workers=2,
-    out="out")
-study.run(["sph"], study.algorithms, boundary="none")"""
+deahc.compare(["alg:search", "DE"], ["sph"], workers=2)"""
         command = [sys.executable, "-c", program]
-    with psutil.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL, env=loud()) as process:
+    with (
+        (tmp_path / "said").open("w") as said,
+        psutil.Popen(command, cwd=tmp_path, stderr=said, env=loud()) as process,
+    ):
         try:
             until(lambda: len(list(tmp_path.glob("began *"))) == 2)
+            time.sleep(1)
             family = process.children(recursive=True)
         finally:
             process.send_signal(getattr(signal, number))
-    assert len(family) >= 4
+    assert len(family) >= 6
     until(lambda: all(map(is_gone, family)), 30)
+    if number == "SIGINT":
+        where = r'search on sph, trial 0, was here:\s+File ".*alg\.py", line [78], in search'
+        assert re.search(where, (tmp_path / "said").read_text("utf-8"))

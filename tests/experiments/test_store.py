@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from support import ROOT, copy_of_package, edit, packages_or_skip, python, small_cell
 
+import deahc
 from deahc import DifferentialEvolution, Problem, files, notices
 from deahc.algorithms.methods import METHODS
 from deahc.beyond import bbob, peers
@@ -18,14 +19,17 @@ from deahc.experiments.cell import run_trials
 from deahc.experiments.dispatcher import Dispatcher
 from deahc.experiments.identity import describe, key_of, rebuild
 from deahc.experiments.machine import describe_machine
-from deahc.experiments.own import Own
 from deahc.experiments.store import Store, file_name, read_cell, write_cell
+from deahc.experiments.users_code import UsersCode
 from deahc.experiments.verify import verify
+from deahc.experiments.workers import Workers
 from deahc.problems.catalogue import off_centre, table_xi_problems
+
+N_30 = deahc.problem("sph", 30)
 
 
 def trials(folder, cells, count, workers=2):
-    dispatcher = Dispatcher(Store(folder), workers)
+    dispatcher = Dispatcher(Store(folder), Workers(workers, None))
     found = dispatcher.run(cells, count, "test")
     return [each.tobytes() for each in found], (dispatcher.computed, dispatcher.reused)
 
@@ -98,7 +102,7 @@ def test_editing_a_users_module_its_helper_or_its_data_gets_a_new_key(tmp_path, 
     )
 
     def key():
-        return key_of(small_cell(Own.load("my_module:mine").problem(3)))
+        return key_of(small_cell(UsersCode.load("my_module:mine").problem(3)))
 
     keys = [key(), key()]
     edits = [("my_helper.py", "return 1", "return 2"), ("weight.txt", "1", "2")]
@@ -156,7 +160,7 @@ def test_a_write_that_runs_out_of_room_keeps_the_old_file(tmp_path):
 def test_a_fallback_store_is_read_and_never_written(tmp_path):
     cell = small_cell()
     trials(tmp_path / "committed", [cell], 3)
-    dispatcher = Dispatcher(Store(tmp_path / "mine", tmp_path / "committed"), 1)
+    dispatcher = Dispatcher(Store(tmp_path / "mine", tmp_path / "committed"), Workers(1, None))
     dispatcher.run([cell], 5, "test")
     assert (dispatcher.computed, len(read_cell(tmp_path / "committed" / file_name(cell))[1])) == (
         2,
@@ -236,3 +240,63 @@ def test_verify_does_without_the_peers_and_names_them(missing, tmp_path, capsys,
     assert f"of {4 - len(missing)} cells match bit for bit; 0 failed" in said
     for package in missing:
         assert f'skipped 1 of the cells: they need {package}: pip install ".[peers]"' in said
+
+
+MINE = """import deahc
+best = deahc.DifferentialEvolution(strategy="best1bin", mutation=0.6)
+def search(fun, bounds, max_evals, rng):
+    while True:
+        fun(rng.uniform(bounds[:, 0], bounds[:, 1]))
+sunk = deahc.Problem("sunk", lambda x: float(x @ x) - 5, [(-1, 1)] * 3)
+"""
+
+
+def test_editing_an_algorithm_gets_a_new_key(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text(MINE)
+
+    def keys():
+        return [
+            key_of(small_cell("sph", UsersCode.load(f"mine:{name}").algorithm()))
+            for name in ("best", "search")
+        ]
+
+    first = keys()
+    assert keys() == first
+    edit(tmp_path / "mine.py", "0.6", "0.7")
+    assert not set(keys()) & set(first)
+
+
+def spoil(folder, cell):
+    """As if the code that stored the cell had been another."""
+    about, records = read_cell(folder / file_name(cell))
+    records["error"] *= 2
+    write_cell(folder / file_name(cell), about, records, cell.marks)
+
+
+@pytest.mark.parametrize("is_fallback", [False, True])
+@pytest.mark.parametrize("change", [{"population": 31}, {"boundary": "clip"}, {"name": N_30}])
+def test_a_stale_sample_condemns_its_algorithms_trials_and_no_others(change, is_fallback, tmp_path):
+    usual, odd, other = small_cell(), small_cell(**change), small_cell(method="DESP")
+    unsampled = small_cell("ras")
+    expected, _ = trials(tmp_path / "old", [usual, odd, other, unsampled], 3)
+    for cell in (odd, unsampled):
+        spoil(tmp_path / "old", cell)
+    folders = [tmp_path / "new", tmp_path / "old"] if is_fallback else [tmp_path / "old"]
+    dispatcher = Dispatcher(Store(*folders), Workers(1, None))
+    found = dispatcher.run([usual, odd, other], 3, "test") + dispatcher.run([unsampled], 3, "test")
+    assert [each.tobytes() for each in found] == expected
+    assert (dispatcher.stale, dispatcher.computed, dispatcher.reused) == ([odd], 9, 3)
+    assert len(list(tmp_path.glob("old/outdated/*"))) == (0 if is_fallback else 3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("cpu", "computed"), [({}, 1), ({"cpu": "another"}, 0)])
+def test_a_sample_minds_another_machines_arithmetic(cpu, computed, tmp_path):
+    cell = small_cell("sph", "MA-S2", population=50, budget=300)
+    trials(tmp_path, [cell], 1)
+    spoil(tmp_path, cell)
+    about, records = read_cell(tmp_path / file_name(cell))
+    about["made_with"] |= cpu
+    write_cell(tmp_path / file_name(cell), about, records, cell.marks)
+    assert trials(tmp_path, [cell], 1)[1] == (computed, 1 - computed)

@@ -1,6 +1,7 @@
 import pytest
 
 from deahc.cli import main
+from deahc.notebook import parameters
 from deahc.notebook.parameters import convert, read_file
 
 TEXT = "# réglages\ntrials: 5.0\nFunctions:\n  - SPH\n  - f9\nbudget_scale: 1e-1\nseed: 010\n"
@@ -119,3 +120,20 @@ def test_the_command_refuses_bad_input_in_one_line_before_any_work(
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("typed", "expected"),
+    [
+        ("0.5,0.7,0.9", [0.5, 0.7, 0.9]),
+        ("0.9 .5", [0.5, 0.9]),
+        ([0, 1], [0, 1]),
+        ("0, 1", [0, 1]),
+        ("0.5", 0.5),
+    ],
+)
+def test_a_sweep_is_understood_and_a_decimal_comma_is_not(typed, expected):
+    assert parameters.convert({"Cr": typed}) == {"Cr": expected}
+    for wrong in ("0,5", "0,5; 0,7", "0,1"):
+        with pytest.raises(ValueError, match=r"has a comma.*sweep"):
+            parameters.convert({"F": wrong})

@@ -1,27 +1,34 @@
-"""The two readings, and the promise to the releases' notebooks and store."""
+"""The two readings."""
 
 import dataclasses
 
 import numpy as np
 import pytest
-from notebook_cells import run_cells
-from support import ROOT, table
+from support import ROOT
 
 import deahc
 from deahc.experiments.cell import run_trials
 from deahc.experiments.store import file_name
 from deahc.notebook import METHODS
-from deahc.notebook.settings import Settings, Stated
-from deahc.report import provenance, score
-from deahc.report.published import NUMERALS
+from deahc.notebook.planning import Stated, as_changed
+from deahc.notebook.settings import Settings
+from deahc.report import score
 
 USUAL = {"algorithms": "DE, DEahcSPX", "reading": None, "budget_scale": 1, "seed": 2008}
 NAM = deahc.DifferentialEvolution(local_search=deahc.LocalSearch(mating="NAM"))
 
 
-def cell(name, method, reading, population=30, **changes):
-    stated = (deahc.problem(name), METHODS.get(method, method), population, "none", None)
-    return Settings("V-C", USUAL | changes).empty_result("any", Stated(*stated), {}, reading).cell
+def cell(name, method, reading, population=30, label="any", **changes):
+    stated = Stated(
+        label, deahc.problem(name), METHODS.get(method, method), population, "none", None
+    )
+    return as_changed(stated, Settings("V-C", USUAL | changes), reading, seed=2008).cell
+
+
+def test_the_inferred_reading_leaves_a_users_composed_de_as_it_is():
+    changes = {"algorithms": {"mine": NAM}}
+    assert cell("ros", NAM, "inferred", label="mine", **changes).algorithm == NAM
+    assert cell("ros", NAM, "inferred", label="the paper's", **changes).algorithm != NAM
 
 
 @pytest.mark.parametrize(
@@ -62,7 +69,7 @@ def test_what_the_inferred_reading_changes():
         ("F9", "MGG+SPX", 300, "F9_N30_P300_b907691ba31988ce.npz"),
     ],
 )
-def test_the_printed_reading_has_the_first_releases_keys(name, method, population, released):
+def test_the_printed_reading_has_the_keys_of_cd53986(name, method, population, released):
     assert file_name(cell(name, method, "printed", population)) == released
 
 
@@ -94,30 +101,7 @@ def test_the_inferred_mggs_come_near_the_papers_on_the_sphere():
     assert spx["error"].mean() == pytest.approx(8.75, rel=0.5)  # Table VIII
 
 
-def test_each_cell_is_counted_once_and_the_printed_score_is_the_first_releases():
+def test_each_cell_is_counted_once_and_the_printed_score_is_that_of_cd53986():
     printed = score.distinct_cells(score.read_tables(ROOT, folder=score.OTHER_READING))
     assert (len(printed), (printed.verdict == "agrees").sum()) == (729, 544)
     assert set(printed.reading) == {"printed"}
-
-
-@pytest.mark.parametrize("section", score.SECTIONS)
-@pytest.mark.parametrize(
-    ("release", "reading", "folder"),
-    [("0.1.0", "printed", score.OTHER_READING), ("0.2.0", "inferred", score.TABLES)],
-)
-def test_a_copy_of_a_released_notebook_runs_on_the_committed_store(
-    release, reading, folder, section, tmp_path
-):
-    (tmp_path / "data/runs").mkdir(parents=True)
-    for path in ROOT.glob("data/runs/F1_*.npz"):
-        (tmp_path / "data/runs" / path.name).write_bytes(path.read_bytes())
-    changes = {"dimensions": "10, 50"} if section == "V-E" else {}
-    path = ROOT / f"tests/stored/notebooks/{release}/{section}.ipynb"
-    run_cells(path, functions="F1", out=tmp_path, **changes)
-    record = provenance.read(tmp_path)[section]
-    assert (record["reading"], record["computed"]) == (reading, 0)
-    for old in score.read_tables(ROOT, [section], folder):
-        if len(expected := old.frame[old.frame.problem == "F1"]):
-            found = table(tmp_path, NUMERALS.index(old.numeral) + 1)
-            assert found.verdict.tolist() == expected.verdict.tolist()
-            np.testing.assert_array_equal(found["mean"], expected["mean"])

@@ -10,19 +10,11 @@ import pytest
 from support import table
 
 import deahc
-from deahc.experiments import fresh
 from deahc.notebook import Study
 
+pytestmark = pytest.mark.slow
+
 LEVELS = {"third": 3, "first": 1, "sixth": 6, "second": 2, "fifth": 5, "fourth": 4}
-
-
-@pytest.fixture(scope="module", autouse=True)
-def one_host():
-    """It saves the time to start another for each run."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fresh, "end_hosts", lambda: None)
-        yield
-    fresh.end_hosts()
 
 
 def line(shift=0, **more):
@@ -54,7 +46,7 @@ def errors_on_line(out):
 
 @pytest.fixture(scope="module")
 def ladder(tmp_path_factory):
-    """Six algorithms that never overlap, on negative values. Long labels split their table."""
+    """Six algorithms that never overlap, on negative values."""
     out = tmp_path_factory.mktemp("ladder")
     algorithms = {
         f"{name} of the six variants": partial(stand, level=level) for name, level in LEVELS.items()
@@ -73,13 +65,6 @@ def test_negative_values_are_ranked_and_do_not_tie_as_solved(ladder):
 
 def test_only_what_beats_every_column_is_bold(ladder):
     assert table(ladder, 1).winner.tolist() == [level == 1 for level in LEVELS.values()]
-
-
-def test_bold_in_a_split_table_goes_by_all_of_its_parts(ladder):
-    latex = (ladder / "data/tables/comparison_V-C.tex").read_text("utf-8")
-    assert latex.count(r"\begin{table*}") > 1
-    (bold,) = re.findall(r"\\bfseries ([^}]+)\}", latex)
-    assert -99 <= float(bold) <= -98.5
 
 
 def test_curves_hold_values_when_the_stated_optimum_is_wrong(tmp_path):
@@ -135,3 +120,30 @@ def test_more_trials_than_the_papers_get_a_verdict(tmp_path):
     rerun(tmp_path, "sph", "DE", trials=51, budget_scale=1)
     (row,) = table(tmp_path, 1).itertuples()
     assert (row.paper_trials, row.trials, row.verdict) == (50, 51, "agrees")
+
+
+def test_six_long_labels_share_one_table_with_one_bold_entry(ladder):
+    latex = (ladder / "data/tables/comparison_V-C.tex").read_text("utf-8")
+    assert latex.count(r"\begin{table*}") == 1
+    (bold,) = re.findall(r"\\bfseries ([^}]+)\}", latex)
+    assert -99 <= float(bold) <= -98.5
+
+
+def fails_on_the_sphere(fun, bounds, max_evals, rng):
+    assert len(bounds) == 1
+    fun([0])
+
+
+def test_the_table_names_what_failed_and_what_is_left_out(tmp_path):
+    broken = deahc.Problem("broken", lambda x: x[7], [(0, 1)])
+    algorithms = {"never": lambda *_: 1 / 0, "half": fails_on_the_sphere, "DE": "DE"}
+    rerun(tmp_path, [line(), "sph", broken], algorithms)
+    latex = " ".join((tmp_path / "data/tables/comparison_V-C.tex").read_text("utf-8").split())
+    for words in (
+        "say that half is better than",
+        "Left out, for failing on every function: never.",
+        "half failed on sph, N = 30.",
+        "The mean ranks leave out sph, N = 30.",
+        "Left out, as every algorithm failed there: broken.",
+    ):
+        assert words in latex

@@ -1,4 +1,4 @@
-"""Resume saved optimisers after seeded edits: `python tests/fuzz.py EDITS [METHOD ...]`.
+"""Resume saved optimisers after seeded edits: `python tests/optimize/fuzz.py EDITS [METHOD ...]`.
 
 It prints how many were refused and how many went on. A crash or a hang ends it with an error.
 """

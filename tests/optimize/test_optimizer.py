@@ -8,20 +8,12 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from support import BOX, ROOT, Recorder, bowl, python, run
+from support import BOX, KIND, ROOT, Recorder, bowl, finish, python, run
 
 from deahc import Optimizer, minimize
 from deahc.algorithms.methods import METHODS
 from deahc.files import read_archive, write_archive
 from deahc.optimize.optimizer import FORMAT
-
-KIND = "a deahc optimizer"
-
-
-def finish(optimizer, objective=bowl, batches=10**9):
-    while not optimizer.done and (batches := batches - 1) >= 0:
-        optimizer.tell([objective(x) for x in optimizer.ask()])
-    return optimizer
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -109,8 +101,8 @@ def test_an_edited_file_is_refused(size, has_digest, tmp_path):
 
 
 def test_no_edit_of_a_file_without_a_digest_crashes_or_hangs(tmp_path):
-    """Release 0.1.0 wrote no digest. The child process runs tests/fuzz.py."""
-    output = run([sys.executable, ROOT / "tests/fuzz.py", 80], tmp_path).stdout
+    """Release 0.1.0 wrote no digest. The child process runs tests/optimize/fuzz.py."""
+    output = run([sys.executable, ROOT / "tests/optimize/fuzz.py", 80], tmp_path).stdout
     refused, resumed = map(int, output.split())
     assert min(refused, resumed) > 80
 

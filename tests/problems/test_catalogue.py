@@ -195,3 +195,16 @@ def test_unknown_names_and_dimensions_list_what_is_valid():
         deahc.problem("F11", 30)
     with pytest.raises(ValueError, match="dimension 20; valid: 10, 30, 50"):
         deahc.problem("F3", 20)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_nan_in_gives_nan_out(name):
+    problem = deahc.problem(name)
+    points = np.ones((2, problem.dimension))
+    points[0, -1] = np.nan
+    assert np.isnan(problem(points)).tolist() == [True, False]
+
+
+def test_a_problem_needs_a_name():
+    with pytest.raises(ValueError, match="name must be one line of text, not None"):
+        deahc.Problem(None, np.sum, [(0, 1)])

@@ -1,26 +1,21 @@
-"""What earlier releases saved, showed and shipped. In the stored files' names, the first release
-is cd53986 (0.1.0), the second 4a27bf6 (0.2.0) and the third e49102a (also 0.2.0)."""
+"""The searches that each release saved, in the folder of its commit. Version 0.1.0 is cd53986,
+0.2.0 is both 4a27bf6 and e49102a, and 0.3.0 is e44e6ce."""
 
 import copy
 import math
 import pickle
-import pkgutil
-import shutil
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
-from notebook_cells import run_cells
-from support import BOX, ROOT, Recorder, bowl, table
-from test_optimizer import KIND, finish
+from support import BOX, KIND, ROOT, Recorder, bowl, finish
 
 from deahc import Optimizer, minimize
 from deahc.files import read_archive, write_archive
 from deahc.optimize.saved import digest
-from deahc.report import provenance, score
-from deahc.report.published import NUMERALS
 
-STORED = ROOT / "tests/stored"
+STORED = ROOT / "tests/releases"
+STAGES = ["start", "scout", "polish", "lshade", "strategy", "finished"]
 
 
 def rippled(x):
@@ -30,12 +25,12 @@ def rippled(x):
     return math.fsum(valley + [3 * abs(a - round(a)) for a in x])
 
 
-def released(name):
+def released(release, name):
     """A search of `rippled` that a release saved, and what that release reported of it. These
     files are never to be made again."""
-    with np.load(STORED / "searches/expected.npz") as file:
+    with np.load(STORED / release / "expected.npz") as file:
         expected = {key.partition(".")[2]: file[key] for key in file if key.startswith(f"{name}.")}
-    return Optimizer.load(STORED / f"searches/{name}.npz"), expected
+    return Optimizer.load(STORED / release / f"searches/{name}.npz"), expected
 
 
 def assert_nothing_is_lost(optimizer, expected):
@@ -44,15 +39,20 @@ def assert_nothing_is_lost(optimizer, expected):
         np.testing.assert_array_equal(result[field], expected[field])
     members = result.population.tolist()
     lost = [member for member in expected["population"].tolist() if member not in members]
-    assert len(lost) <= 1  # the first release did not put x in the worst member's place
+    assert len(lost) <= 1  # cd53986 did not put x in the worst member's place
     assert optimizer.done or optimizer.ask().tolist() == expected["asked"].tolist()
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("stage", ["start", "scout", "polish", "lshade", "strategy", "finished"])
-@pytest.mark.parametrize("release", ["first", "second", "third"])
+@pytest.mark.parametrize(
+    ("release", "stage"),
+    [
+        *product(["cd53986", "4a27bf6", "e49102a"], STAGES),
+        *product(["e44e6ce"], ["start", "20_batches", "150_batches", "330_batches", "finished"]),
+    ],
+)
 def test_a_released_auto_opens_whole_and_goes_on_to_improve(release, stage):
-    optimizer, expected = released(f"{release}_auto_{stage}")
+    optimizer, expected = released(release, f"auto_{stage}")
     assert_nothing_is_lost(optimizer, expected)
     assert_nothing_is_lost(optimizer := copy.copy(optimizer), expected)
     assert optimizer.done == (stage == "finished")
@@ -66,7 +66,7 @@ def test_a_released_auto_opens_whole_and_goes_on_to_improve(release, stage):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("when", ["scouts_ended", "polish_ended", "budget_ended"])
 def test_a_released_auto_whose_last_step_began_a_new_stage_opens_whole(when):
-    assert_nothing_is_lost(*released(f"second_auto_{when}"))
+    assert_nothing_is_lost(*released("4a27bf6", f"auto_{when}"))
 
 
 @pytest.mark.parametrize("batches", [0, 20, 150, 330, 10**9])
@@ -83,76 +83,46 @@ def test_an_auto_that_other_code_saved_opens_without_its_insides(batches):
 
 
 def test_a_released_step_that_cannot_be_retraced_costs_only_that_step(tmp_path):
-    about, arrays = read_archive(STORED / "searches/first_auto_polish.npz", KIND, 1)
+    about, arrays = read_archive(STORED / "cd53986/searches/auto_polish.npz", KIND, 1)
     arrays["state.descent.x"] += 0.5
     write_archive(tmp_path / "state.npz", KIND, 1, about, arrays)
     with pytest.warns(UserWarning, match="lost the gain of its last step"):
         result = Optimizer.load(tmp_path / "state.npz").result
     assert result.fun == rippled(result.x)
-    assert result.nfev == released("first_auto_polish")[1]["nfev"]
+    assert result.nfev == released("cd53986", "auto_polish")[1]["nfev"]
 
 
 @pytest.mark.parametrize(
-    "name", [path.stem for path in sorted(STORED.glob("searches/*_*")) if "auto" not in path.stem]
+    ("release", "name"),
+    [(p.parts[-3], p.stem) for p in sorted(STORED.glob("*/searches/*")) if "auto" not in p.stem],
 )
-def test_a_released_named_method_gives_the_points_that_it_would_have(name):
-    optimizer, expected = released(name)
+def test_a_released_named_method_gives_the_points_that_it_would_have(release, name):
+    optimizer, expected = released(release, name)
     result = finish(optimizer, rippled).result
     np.testing.assert_array_equal(result.history, expected["history"])
     np.testing.assert_array_equal(result.x, expected["x"])
     assert result.fun < expected["fun"]
 
 
-def test_the_first_releases_searches_of_the_bowl_resume():
+def test_cd53986s_searches_of_the_bowl_resume():
     expected = minimize(bowl, BOX, method="DESPahcSPX", max_evals=2000, rng=1)
-    result = finish(Optimizer.load(STORED / "format1_DESPahcSPX.npz")).result
+    result = finish(Optimizer.load(STORED / "cd53986/bowl_DESPahcSPX.npz")).result
     np.testing.assert_array_equal(result.history, expected.history)
-    assert finish(Optimizer.load(STORED / "format1_auto.npz")).result.nfev == 2000
+    assert finish(Optimizer.load(STORED / "cd53986/bowl_auto.npz")).result.nfev == 2000
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    ("release", "budget"), [("first", 12), ("first", 19), ("first", 20), ("second", 20)]
+    ("release", "budget"), [("cd53986", 12), ("cd53986", 19), ("cd53986", 20), ("4a27bf6", 20)]
 )
 def test_a_finished_auto_with_a_tiny_budget_opens_with_its_best_point(release, budget):
-    optimizer, expected = released(f"{release}_auto_budget_{budget}")
+    optimizer, expected = released(release, f"auto_budget_{budget}")
     assert_nothing_is_lost(optimizer, expected)
     result = optimizer.result
     assert (optimizer.done, result.nfev, result.fun) == (True, budget, rippled(result.x))
 
 
 def test_a_pickled_search_resumes():
-    optimizer = pickle.loads((STORED / "third_DEahcSPX.pickle").read_bytes())
-    expected = released("third_DEahcSPX")[1]
+    optimizer = pickle.loads((STORED / "e49102a/DEahcSPX.pickle").read_bytes())
+    expected = released("e49102a", "DEahcSPX")[1]
     np.testing.assert_array_equal(finish(optimizer, rippled).result.history, expected["history"])
-
-
-@pytest.mark.parametrize(
-    "path",
-    [
-        "deahc.algorithms.crossovers:CROSSOVERS",
-        "deahc.compiled.jit:jit",
-        "deahc.compiled.rows:copy",
-        "deahc.reference:deahcspx",
-    ],
-)
-def test_what_a_released_manual_imported_is_still_there(path):
-    assert pkgutil.resolve_name(path)
-
-
-@pytest.mark.parametrize("section", score.SECTIONS)
-def test_the_third_releases_notebooks_give_the_committed_tables(section, tmp_path):
-    (tmp_path / "data/runs").mkdir(parents=True)
-    for path in ROOT.glob("data/runs/F1_*.npz"):
-        shutil.copy(path, tmp_path / "data/runs")
-    changes = {"dimensions": "10, 50"} if section == "V-E" else {}
-    path = STORED / f"notebooks/0.2.0-e49102a/{section}.ipynb"
-    run_cells(path, functions="F1", out=tmp_path, **changes)
-    record = provenance.read(tmp_path)[section]
-    one_child_climbs = 50 if section == "V-F" else 0  # only that release's notebook runs them
-    assert (record["reading"], record["computed"]) == ("inferred", one_child_climbs)
-    for committed in score.read_tables(ROOT, [section]):
-        if len(expected := committed.frame[committed.frame.problem == "F1"]):
-            found = table(tmp_path, NUMERALS.index(committed.numeral) + 1)
-            assert found.verdict.tolist() == expected.verdict.tolist()
-            np.testing.assert_array_equal(found["mean"], expected["mean"])

@@ -6,12 +6,10 @@ import runpy
 import numpy as np
 import pandas as pd
 import pytest
-from notebook_cells import run_cells
 from scipy import stats
-from support import ROOT, link_store, small_cell
+from support import ROOT, small_cell
 
-from deahc.notebook import SUITE
-from deahc.notebook.index import notebooks
+import deahc
 from deahc.report import claims, score
 from deahc.report.effects import RESAMPLES, Effects, Wording, draws, ratio, ratios, reported
 from deahc.report.results import CellResult, CellResults
@@ -86,11 +84,57 @@ def test_at_the_optimum_evaluations_are_compared_and_equal_errors_tie():
     assert set(ratio(result("a", [3.8e-4] * 5), result("b", [3.8e-4 + 1e-12] * 4), "result")) == {1}
 
 
-def test_a_named_case_is_never_dropped():
-    runs = CellResults([result("a", [1.0] * 4), result("b", [2.0] * 4)])  # neither succeeds
-    test = ratios("a", "b", "evaluations")
-    assert not test(runs).cases
-    assert set(claims.on_runs(runs, test, [], []).effects.cases["sph"]) == {1}
+def test_a_named_case_counts_as_a_tie_but_no_sentence_rests_on_it():
+    runs = CellResults([result("a", [1.0] * 20), result("b", [2.0] * 20)])  # neither succeeds
+    test = ratios("a", "b", "evaluations", claimed=(0.8, 1.25))
+    assert claims.on_runs(runs, test, [], []).verdict == "Too few trials succeed to tell."
+    for name, reached_at in (("a", 100), ("b", 400)):
+        solved = result(name, [0] * 20, reached_at)
+        runs.append(dataclasses.replace(solved, cell=small_cell("ack", budget=1000)))
+    found = claims.on_runs(runs, test, [], [])
+    assert set(found.effects.cases["sph"]) == {1}
+    assert found.verdict.startswith("a is faster on ack, typically by a factor of 4 ")
+    assert "no ratio for sph" in found.verdict
+
+
+def test_one_trial_gives_no_interval():
+    found = ratios("a", "b", "error")(CellResults([result("a", [2.6]), result("b", [1.0])]))
+    assert str(found) == "2.6"
+    assert sentence(found).endswith("ratio of 2.6. One trial gives no interval.")
+
+
+def test_the_interval_over_cases_is_scipys_bootstrap_of_their_median():
+    estimates = np.random.default_rng(2).lognormal(0, 0.3, 41)
+    options = {"confidence_level": 0.99, "method": "percentile", "rng": 1}
+    theirs = stats.bootstrap([estimates], np.median, **options).confidence_interval
+    row = claims.assess(effects(estimates)).row()
+    assert (row["low_over_cases"], row["high_over_cases"]) == pytest.approx(tuple(theirs), rel=0.03)
+
+
+def test_a_quoted_rival_is_taken_as_the_paper_prints_it():
+    solved = small_cell(deahc.problem("sph", 30), budget=300_000)
+    runs = CellResults(
+        dataclasses.replace(result(name, [0] * 20, 100_000), cell=solved)
+        for name in ("DEahcSPX", "MGG+UNDX")
+    )
+    test = ratios("DEahcSPX", "MGG+UNDX")
+    found = claims.on_runs(runs, test, ["VIII", "IX"], [], quoted=["MGG+UNDX"])
+    assert found.effects.median[0] == pytest.approx(100_000 / 200_515.5)
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "expected"),
+    [
+        (["holds", "holds"], "holds"),
+        (["holds", "holds in part"], "holds in part"),
+        (["inconclusive", "holds in part"], "inconclusive"),
+        (["holds"], "needs other sections"),
+        (["does not hold"], "does not hold"),
+    ],
+)
+def test_a_claim_in_two_parts_takes_the_weaker_outcome(outcomes, expected):
+    rows = pd.DataFrame({"claim": "So.", "part": range(len(outcomes)), "outcome": outcomes})
+    assert score.counted(rows.assign(parts=2)).outcome.tolist() == [expected]
 
 
 def test_a_claim_that_was_run_and_gives_no_ratio_is_inconclusive():
@@ -195,35 +239,8 @@ def test_an_effect_in_a_sentence(estimates, spread, words):
     assert sentence(dataclasses.replace(effects(estimates, spread), wording=wording)) == words
 
 
-@pytest.mark.parametrize(
-    ("section", "typed", "first_outcome"),
-    [
-        ("V-C", {"functions": "sph"}, "Only a part of it was run, without ros, ack"),
-        ("V-G", {"functions": " ".join(SUITE)}, "holds"),
-        ("V-D", {"populations": "50, 100, 200"}, "Only a part of it was run, without P = 300"),
-        ("V-F", {"algorithms": "DEahcSPX, DEfirSPX"}, "Only a part of it was run, without DExhc"),
-    ],
-)
-def test_a_claim_of_which_a_part_was_run_says_so(section, typed, first_outcome, tmp_path):
-    link_store(tmp_path)
-    study = run_cells(notebooks()[section], out=tmp_path, stop_before="study.finish", **typed)
-    first, *_ = study["study"]._scorecard.claims.values()
-    assert first.outcome == first_outcome or first.finding.evidence.startswith(first_outcome)
-    assert (first.outcome == "holds") == (first_outcome == "holds")
-
-
 def test_an_algorithm_set_against_itself_seldom_holds():
     """The figures in docs/method.md are from `python scripts/calibrate.py`, with more splits."""
     calibrate = runpy.run_path(ROOT / "scripts/calibrate.py")
     shares = calibrate["false_support"](splits=1, draws=40, sizes=(7, 80))
     assert shares.to_numpy().mean() <= 0.05
-
-
-def test_no_outcome_reverses_with_the_second_seed():
-    seeds = pd.read_csv(ROOT / "data/tables/second_seed.csv")
-    shared = seeds.merge(score.read_claims(ROOT), on="claim")
-    assert len(shared) > 35
-    shared = shared.replace("not tested", "inconclusive")
-    assert list(shared.seed_2008) == list(shared.outcome)
-    pairs = zip(seeds.seed_2008, seeds.seed_2027, strict=True)
-    assert {"holds", "does not hold"} not in list(map(set, pairs))

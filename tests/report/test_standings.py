@@ -2,49 +2,34 @@
 
 import itertools
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from made_up import NAMES, SPREAD, UNKNOWN, made_up, result
 from scipy import stats
 from support import program_or_skip, run, small_cell
 
 import deahc
 from deahc.problems.catalogue import SUITE
-from deahc.report import figures, plots, text
+from deahc.report import text
 from deahc.report.comparisons import compare, effect_sizes, holm, rank_test
 from deahc.report.layout import Table
 from deahc.report.results import CellResult, CellResults
 from deahc.report.standings import Standings
+from deahc.report.standings_table import StandingsTable
 from deahc.report.tables import compare_with_paper, t_tests
-
-NAMES = ["my_JADE&50%", "DE", "DEahcSPX", "DESPahcSPX", "L-SHADE"]
-UNKNOWN = deahc.Problem("bowl", sum, [(-1, 1)] * 3)  # it has no optimal_value
-SPREAD = np.linspace(1, 1.7, 8)
-
-
-def result(name, problem, errors, **more):
-    cell = small_cell(problem)
-    trials = np.zeros(len(errors), cell.record)
-    trials["trial"] = range(len(errors))
-    trials["error"] = errors
-    trials["curve"] = np.linspace(np.add(errors, 50), errors, cell.curve_points, axis=1)
-    trials["evaluations"] = cell.budget
-    return CellResult(name, cell, trials, place=30, **more)
-
-
-def made_up(names, count, gap):
-    """Each algorithm's errors are typically `gap` times those of the one before."""
-    rng = np.random.default_rng(0)
-    return CellResults(
-        result(name, problem, rng.lognormal(size=count) * gap**place)
-        for problem in SUITE
-        for place, name in enumerate(names)
-    )
 
 
 def standings_of(runs, reference=None):
     runs = CellResults(runs)
     return Standings(runs, runs.algorithms, reference or runs.algorithms[0])
+
+
+def latex_of(standings):
+    return StandingsTable(standings).latex("tab:mine")
 
 
 def lines_of(latex):
@@ -83,8 +68,8 @@ def test_bold_entries_and_the_comparison_are_one_test(count, gap, wins):
     assert standings.comparison().p.tolist() == pytest.approx(holm(p))
     assert standings.comparison().p_unadjusted.tolist() == pytest.approx(p)
     assert standings.ranks().wins.tolist() == [sum(expected), 0]
-    assert f"{sum(expected)}/{20 - sum(expected)}/0" in standings.latex("V-C")
-    for latex in (standings.latex("V-C"), Table("I", compare_with_paper("I", runs)).latex()):
+    assert f"{sum(expected)}/{20 - sum(expected)}/0" in latex_of(standings)
+    for latex in (latex_of(standings), Table("I", compare_with_paper("I", runs)).latex()):
         assert "Mann-Whitney" in latex
         assert "Holm" in latex
 
@@ -105,6 +90,7 @@ def test_a_t_test_is_significant_whoever_wins():
     tests = t_tests(frame, "DE", 0.05)
     assert tests.significant.all()
     assert set(tests.lower_mean) == {NAMES[0]}
+    assert set(t_tests(frame.assign(mean=1.0), "DE", 0.05).lower_mean) == {"tie"}
 
 
 def test_marks_bold_totals_and_ranks_where_the_winner_is_obvious():
@@ -115,7 +101,7 @@ def test_marks_bold_totals_and_ranks_where_the_winner_is_obvious():
         for name, scale in zip(("a", "mine", "b"), scales[problem], strict=True)
     ]
     standings = standings_of(runs, "mine")
-    lines = lines_of(standings.latex("V-C"))
+    lines = lines_of(latex_of(standings).replace(r"$^\circ$", ""))
     assert lines["Function"] == ["a", "mine", "b"]
     assert lines["sph"][::2] == [
         r"1.35e+01\pm2.4e+00",
@@ -130,9 +116,9 @@ def test_marks_bold_totals_and_ranks_where_the_winner_is_obvious():
     assert lines["+/=/-"] == ["3/0/1", "", "2/2/0"]
     assert lines["Mean rank"] == ["2.00", "1.50", "2.50"]
     p = stats.friedmanchisquare(*zip(*scales.values(), strict=True)).pvalue
-    assert f"Friedman's test gives $p = {p:.2g}$" in standings.latex("V-C")
+    assert f"Friedman's test gives $p = {p:.2g}$" in latex_of(standings)
     assert "$+$, $=$ and $-$ say that mine is better than, not different from, or worse" in (
-        standings.latex("V-C")
+        latex_of(standings)
     )
     assert standings.ranks().to_numpy().tolist() == [
         ["a", 2.0, 4, 0, 4, pytest.approx(p)],
@@ -152,15 +138,57 @@ def test_the_sign_test_leaves_ties_out():
     runs = [result("a", problem, SPREAD) for problem in SUITE[:12]]
     runs += [result("b", name, k * SPREAD) for name, k in zip(SUITE, scales, strict=False)]
     assert standings_of(runs).ranks().friedman_p[0] == pytest.approx(2 * (1 + 7) / 2**7)
-    assert "the sign test gives $p = 0.12$" in standings_of(runs).latex("V-C")
-    assert r"$p = 1.9 \times 10^{-6}$" in standings_of(made_up("ab", 3, 1e3)).latex("V-C")
+    assert "the sign test gives $p = 0.12$" in latex_of(standings_of(runs))
+    assert r"$p = 1.9 \times 10^{-6}$" in latex_of(standings_of(made_up("ab", 3, 1e3)))
 
 
-def test_p_is_exact_without_ties_and_never_below_what_the_trials_can_show():
-    assert rank_test(np.arange(3), np.arange(3, 6)) == (1, pytest.approx(2 / 20))
-    assert rank_test(np.zeros(3), np.ones(3)) == (1, pytest.approx(2 / 20))
-    a, b = np.array([1, 2, 2, 3, 5]), np.array([2, 4, 6, 7, 8])
-    assert rank_test(a, b)[1] == stats.mannwhitneyu(a, b, method="asymptotic").pvalue
+@pytest.mark.parametrize(
+    ("count", "unsolved", "p"), [(3, 3, 0.1), (10, 4, 0.0867), (50, 5, 0.0563), (200, 5, 0.0609)]
+)
+def test_p_with_ties_is_fishers_when_there_are_two_outcomes(count, unsolved, p):
+    errors = np.r_[np.zeros(count - unsolved), np.arange(1, unsolved + 1)]
+    fishers = stats.fisher_exact([[0, count], [unsolved, count - unsolved]]).pvalue
+    assert rank_test(np.zeros(count), errors)[1] == pytest.approx(fishers) == pytest.approx(p, 1e-3)
+
+
+@given(*[st.lists(st.integers(0, 4), min_size=2, max_size=6)] * 2)
+def test_p_is_scipys_permutation_tests(a, b):
+    expected = stats.mannwhitneyu(b, a, method=stats.PermutationMethod(n_resamples=1000))
+    a12, p = rank_test(np.array(a), np.array(b))
+    assert (a12 * len(a) * len(b), p) == pytest.approx((expected.statistic, expected.pvalue))
+
+
+def test_p_for_very_many_trials_is_the_normal_one():
+    a, b = np.random.default_rng(0).normal([[0], [0.1]], size=(2, 600))
+    assert rank_test(a, b)[1] == stats.mannwhitneyu(a, b).pvalue
+
+
+def test_a_sweep_counts_each_function_and_each_trial_once():
+    """Mine is better at every setting on the sphere, and on ros at all but one."""
+    runs = CellResults()
+    for problem, f in itertools.product(("sph", "ros"), (0.3, 0.5, 0.7)):
+        runs.append(result("mine", problem, SPREAD, swept={"F": f}))
+        scale = 0.1 if (problem, f) == ("ros", 0.5) else 10
+        rival = result("DE", problem, scale * SPREAD, swept={"F": f})
+        cell = replace(rival.cell, algorithm=deahc.DifferentialEvolution(mutation=f))
+        runs.append(replace(rival, cell=cell))
+    mine = standings_of(runs).ranks().iloc[0]
+    assert mine.tolist() == ["mine", 1, 1, 1, 0, 0.5]
+    assert "count each function once" in latex_of(standings_of(runs))
+    assert runs.trials().algorithm.value_counts().to_dict() == {"DE": 48, "mine": 16}
+    assert set(runs.curves().query("algorithm == 'mine'").sweep) == {""}
+
+
+def test_a_search_that_gives_up_at_once_does_not_seem_fast():
+    solver, quitter = result("solver", "sph", 0 * SPREAD), result("quitter", "sph", SPREAD)
+    solver.trials["reached_at"] = 1000 * SPREAD
+    quitter.trials["evaluations"] = 1
+    standings = Standings(
+        CellResults([quitter, solver]), ["quitter", "solver"], "quitter", "evaluations"
+    )
+    assert standings.ranks().mean_rank.tolist() == [2, 1]
+    (line,) = (line for line in StandingsTable(standings).markdown().splitlines() if "sph" in line)
+    assert " ".join(line.split()) == "| sph° | none (0) | **1,350** ±245 (8) - |"
 
 
 @pytest.mark.parametrize(("functions", "needed"), [(1, 4), (2, 5), (20, 6)])
@@ -174,7 +202,7 @@ def test_too_few_trials_are_named_just_when_no_mark_is_possible(functions, neede
         )
         words = f"No difference can be significant with fewer than {needed} trials."
         assert standings.warnings == [words] * (count < needed)
-        assert (words in standings.latex("V-C")) == (count < needed)
+        assert (words in latex_of(standings)) == (count < needed)
         assert standings.ranks().wins[0] == functions * (count == needed)
 
 
@@ -193,7 +221,7 @@ def test_numbers_that_differ_only_by_rounding_tie(problem, a, b):
     runs = CellResults([result("a", problem, [a] * 9), result("b", problem, [b] * 9)])
     ranks = standings_of(runs).ranks()
     assert (ranks.mean_rank.tolist(), ranks.ties.tolist()) == ([1.5, 1.5], [1, 1])
-    assert "bfseries" not in standings_of(runs).latex("V-C")
+    assert "bfseries" not in latex_of(standings_of(runs))
     assert not compare_with_paper("I", runs).winner.any()
 
 
@@ -208,7 +236,7 @@ def test_small_values_and_infinite_ones_do_not_tie():
 @pytest.mark.parametrize("gap", [0.3, 1e-3, 1e-7])
 def test_what_is_marked_as_different_prints_differently(gap):
     runs = CellResults(result(k, UNKNOWN, 24110 + gap * SPREAD**2 * int(k)) for k in "15")
-    first, _, second, mark = lines_of(standings_of(runs).latex("V-C"))["bowl"]
+    first, _, second, mark = lines_of(latex_of(standings_of(runs)))["bowl"]
     printed = [float(re.search(r"[\d.]+e\+04", entry)[0]) for entry in (first, second)]
     assert mark == "+"
     assert printed[0] < printed[1] == pytest.approx(runs[1].sample().mean, abs=4 * gap)
@@ -230,49 +258,36 @@ def test_an_effect_size_is_named():
     assert effect_sizes({"a": compare(runs, "a", "b")}).a[0] == "better (A12 1.00)"
 
 
-def test_a_sweep_plots_the_means():
-    runs = CellResults(result("DE", "sph", [k, 3 * k], swept={"F": k}) for k in (0.5, 1))
-    ((line,),) = (axis.lines for axis in plots.sweep(runs, "").axes)
-    assert line.get_xydata().tolist() == [[0.5, 1], [1, 2]]
-
-
 def test_the_curves_have_a_row_for_each_trial_and_count():
-    curves = standings_of([result("a", "sph", [1, 2]), result("b", "sph", [3, 4])]).curves()
+    curves = CellResults([result("a", "sph", [1, 2]), result("b", "sph", [3, 4])]).curves()
     errors = curves.set_index(["algorithm", "trial", "evaluations"]).error
     assert len(errors) == 2 * 2 * 51
     assert [errors["a", 1, 30], errors["b", 0, 1500], errors["b", 1, 3000]] == [52, 28, 4]
 
 
-@pytest.mark.parametrize(("error", "is_shown"), [(7e-100, False), (1e-30, True)])
-def test_a_curve_that_single_precision_cannot_hold_leaves_the_panel(error, is_shown):
-    (axis,) = plots.curves({"sph": [result("a", "sph", [error, error])]}).axes
-    assert (axis.lines[0].get_ydata()[-1] > axis.get_ylim()[0]) == is_shown
-
-
-def test_twenty_algorithms_in_one_figure_have_different_colours():
-    names = ["DE", "auto", "pymoo", "DEahcSPX", "MGG+UNDX", *"abcdefghijklmno"]
-    assert len({figures.style(name, names)["color"] for name in names}) == 20
-    assert figures.style("DEahcSPX", names) == figures.style("DEahcSPX")
-
-
-def test_any_label_is_in_the_legend():
-    figure = plots.curves({"sph": [result(name, "sph", [1, 2]) for name in ("_mine", r"$\no$")]})
-    assert figures.save(figure, "any").pdf.count(b"/Type3") == 0
-    shown = [label.get_text().strip() for label in figure.legends[0].get_texts()]
-    assert shown == ["_mine", r"\$\no\$"]
-
-
 @pytest.mark.parametrize(
     ("names", "parts"),
-    [(NAMES, 1), ([*NAMES, "a sixth"], 2), ([f"SHADE WITHOUT ARCHIVE {k}" for k in range(5)], 2)],
+    [
+        (NAMES, 1),
+        ([*NAMES, "a sixth"], 1),
+        ([f"SHADE WITHOUT THE ARCHIVE NO {k}" for k in range(8)], 1),
+        ([f"MMMMMMMMMM_with_no_gap_at_all{k}" for k in range(12)], 2),
+    ],
 )
 def test_each_part_fits_a_two_column_article_and_has_the_reference(names, parts, tmp_path):
     runs = made_up(names, 8, 3)
-    latex = standings_of(runs, names[1]).latex("V-C")
+    latex = latex_of(standings_of(runs, names[1]))
     compiled(latex, tmp_path)
-    headings = [lines_of(part)["Function"] for part in latex.split(r"\begin{table*}")[1:]]
-    written = [text.latex(name) for name in names]
-    assert len(headings) == len(set(re.findall(r"\\label\{tab:.*\}", latex))) == parts
+    tables = latex.split(r"\begin{table*}")[1:]
+    assert len(tables) == len(set(re.findall(r"\\label\{tab:.*\}", latex))) == parts
+    assert all(r"\caption{Continued.}" in table and "Holm" not in table for table in tables[1:])
+    assert [table.count("bfseries") > 10 for table in tables] == [True, False][:parts]
+
+    def unwrapped(words):
+        return re.sub(r"\\shortstack|\\strut|\[-3pt\]|[\\{} ]", "", words)
+
+    headings = [list(map(unwrapped, lines_of(table)["Function"])) for table in tables]
+    written = [unwrapped(text.latex(name)) for name in names]
     assert all(written[1] in part and part == sorted(part, key=written.index) for part in headings)
     assert set(itertools.chain(*headings)) == set(written)
     assert "& paper" not in Table("I", compare_with_paper("I", runs)).latex()
@@ -285,14 +300,14 @@ def test_a_long_table_with_many_digits_fits_its_pages(tmp_path):
         for problem in SUITE
         for place, name in enumerate(NAMES)
     ]
-    compiled(standings_of(runs).latex("V-C"), tmp_path)
+    compiled(latex_of(standings_of(runs)), tmp_path)
 
 
 def test_labels_print_as_typed(tmp_path):
     names = ["(μ,λ)–ES’s", "Łódź_ą--β", "ΔΩ e\u0301ß", '#1 ~^"&%{}<>']
     standings = standings_of(made_up(names, 8, 3))
     assert not standings.warnings
-    pdf = compiled(standings.latex("V-C"), tmp_path)
+    pdf = compiled(latex_of(standings), tmp_path)
     run([program_or_skip("pdftotext"), "-layout", "-enc", "UTF-8", pdf])
     found = pdf.with_suffix(".txt").read_text("utf-8")
     assert [name for name in names if name.replace("e\u0301", "é") not in found] == []

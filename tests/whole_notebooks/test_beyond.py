@@ -1,73 +1,61 @@
-"""The controls and the analysis of the notebooks on the climb's length and on why it works."""
+"""The notebooks beyond the paper, run small."""
 
-import runpy
-from dataclasses import replace
+import re
 
-import numpy as np
-import pandas as pd
 import pytest
 from notebook_cells import run_cells
-from support import ROOT, Recorder, packages_or_skip, small_cell, started
+from support import (
+    DEAHC,
+    ROOT,
+    SMALL,
+    packages_or_skip,
+    run,
+)
 
-from deahc.notebook.index import notebooks
-from deahc.report.results import CellResult
-
-STUDIES = runpy.run_path(str(ROOT / "notebooks/beyond/studies.py"))
-MEMBERS = np.array([[1.0, 2.0], [7.0, 2.0], [7.0, 10.0], [-9.0, 9.0]])  # the first is the best
-PARTNERS = [(a, b) for a in (1, 2, 3) for b in (1, 2, 3) if a != b]
-
-
-def parents_mean(best, a, b):
-    return (best + a + b) / 3
-
-
-def long_step(best, a, b):
-    length = np.linalg.norm(parents_mean(best, a, b) - best)
-    return best + length * (a - b) / np.linalg.norm(a - b)
+from deahc.notebook.index import NOTEBOOKS, notebooks
 
 
 @pytest.mark.parametrize(
-    ("name", "formula"),
+    ("name", "chosen"),
     [
-        ("the parents' mean", parents_mean),
-        ("all members' mean", lambda *_: [1.5, 5.75]),
-        ("a short step", lambda best, a, b: best + 0.1 * (a - b)),
-        ("a long step", long_step),
+        ("length", {"functions": "sph"}),
+        ("when", {"functions": "sph"}),
+        ("predictions", {"bbob_functions": 1}),
     ],
 )
-def test_a_stand_in_makes_the_child_that_the_notebook_says(name, formula):
-    seen = Recorder()
-    run, _ = started(STUDIES["STAND_INS"][name], MEMBERS, seen)
-    run.search.advance(1)
-    child = seen.points[len(MEMBERS)]
-    possible = [formula(*MEMBERS[[0, a, b]]) for a, b in PARTNERS]
-    assert any(np.allclose(child, point) for point in possible)
-
-
-def test_the_best_candidate_is_not_judged_on_the_trials_that_chose_it():
-    cell = small_cell()
-    blank = CellResult("a", cell, np.zeros(4, cell.record))
-
-    def candidate(errors):
-        trials = blank.trials.copy()
-        trials["error"] = errors
-        return replace(blank, trials=trials)
-
-    lucky_on_even = candidate([1, 9, 1, 9])
-    steady = candidate([5, 6, 5, 6])
-    best, _ = STUDIES["best_of"]([lucky_on_even, steady], "best")
-    assert sorted(best.trials["error"]) == [5, 5, 9, 9]
+@pytest.mark.usefixtures("undrawn")
+def test_a_rerun_gives_its_own_evidence_and_not_our_conclusion(name, chosen, tmp_path, monkeypatch):
+    packages_or_skip(*NOTEBOOKS[name].peers)
+    monkeypatch.syspath_prepend(ROOT / "notebooks/beyond")
+    shown = []
+    monkeypatch.setattr("studies.Markdown", shown.append)
+    run_cells(notebooks()[name], out=tmp_path, budget_scale=0.003, trials=2, **chosen)
+    (theirs,) = shown
+    assert ("**" in theirs, bool(re.search(r"\d", theirs))) == (False, True)
+    assert theirs not in notebooks()[name].read_text("utf-8")
 
 
 @pytest.mark.parametrize(
-    ("name", "chosen"), [("length", {"functions": "sph"}), ("predictions", {"bbob_functions": 1})]
+    ("name", "functions"),
+    [
+        ("findings", "sph"),
+        ("readings", "sph"),
+        ("variants", "sph, F9"),
+        ("today", "sph"),
+        ("rivals", "sph, F1"),
+        ("bbob", "f1"),
+        ("benchmark", "ras"),
+    ],
 )
-def test_a_rerun_gives_its_own_evidence_and_not_our_conclusion(name, chosen, tmp_path):
-    packages_or_skip(*["ioh"] * (name == "predictions"))
+@pytest.mark.usefixtures("undrawn")
+def test_each_study_runs_small(name, functions, tmp_path):
+    packages_or_skip(*NOTEBOOKS[name].peers)
+    chosen = {"bbob_functions": 1} if name == "bbob" else {"functions": functions}
     run_cells(notebooks()[name], out=tmp_path, budget_scale=0.003, trials=2, **chosen)
-    path = f"data/tables/beyond/{name}_answers.csv"
-    ours, theirs = pd.read_csv(ROOT / path), pd.read_csv(tmp_path / path)
-    assert ours.answer.notna().all()
-    assert theirs.answer.isna().all()
-    assert theirs.evidence.str.contains(r"\d").all()
-    assert list(theirs.evidence) != list(ours.evidence)
+    assert list(tmp_path.glob(f"data/tables/beyond/{name}_*.csv"))
+
+
+def test_the_study_of_why_runs_small_under_the_name_of_the_one_that_it_took_in(tmp_path):
+    run([*DEAHC, "reproduce", "ablation", *SMALL, "-p", "functions", "sph"], tmp_path)
+    assert (tmp_path / "results/data/tables/beyond/why_variants.csv").exists()
+    assert (tmp_path / "results/notebooks/beyond/why.ipynb").exists()

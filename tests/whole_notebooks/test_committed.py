@@ -7,14 +7,15 @@ import sys
 from base64 import b64decode, b64encode
 
 import nbformat
+import pandas as pd
 import pytest
-from support import ROOT, edit, link_store, packages_or_skip, run
+from support import NBVAL, ROOT, edit, link_store, packages_or_skip, run
 
 from deahc.beyond import bbob
 from deahc.experiments.verify import verify
-from deahc.notebook.index import PEERS, defaults_of, notebooks
+from deahc.notebook.index import NOTEBOOKS, defaults, notebooks
 from deahc.report.page import render_report
-from deahc.report.score import SCORED, read_claims, read_tables
+from deahc.report.score import SCORED, read_claims
 
 # The benchmark's outputs are timings. It runs small in test_reproduce.py.
 REPEATABLE = [name for name in notebooks() if name != "benchmark"]
@@ -36,17 +37,13 @@ def nbval(name, clone, code=0, spoil=lambda path: None):
     path = clone / "notebooks" / notebooks()[name].name
     shutil.copy(notebooks()[name], path)
     spoil(path)
-    # Other plugins, and the parser that cli.py leaves out too, would add seconds to each start.
-    start = "import sys, pytest; sys.modules['rfc3987_syntax'] = None; sys.exit(pytest.main())"
-    options = ["-qx", "-p", "nbval.plugin", "--nbval", "--nbval-current-env"]
-    env = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
-    run([sys.executable, "-c", start, *options, path.name], path.parent, code, env=env)
+    run([*NBVAL, path.name], path.parent, code, env=os.environ)
     return clone / "results"
 
 
 @pytest.mark.parametrize("name", REPEATABLE)
 def test_a_notebook_and_its_tables_come_out_as_committed(name, tmp_path):
-    packages_or_skip(*PEERS.get(name, []))
+    packages_or_skip(*NOTEBOOKS[name].peers)
     out = nbval(name, tmp_path)
     assert not list(out.glob("data/runs/*")), "the committed store lacks runs that it needs"
     written = [path for path in out.glob("data/t*/**/*") if path.is_file()]
@@ -90,12 +87,9 @@ def with_digests(page):
     return re.sub(r"base64,([^\"]+)", lambda image: plotted(b64decode(image[1])), page)
 
 
-def test_the_report_and_the_readmes_pictures_are_of_the_committed_tables():
-    page, pictures = render_report(ROOT, is_refresh=True)
-    assert with_digests(page) == with_digests((ROOT / "docs/report.html").read_text("utf-8"))
-    assert [picture.name for picture in pictures] == ["claims", "overview"]
-    for picture in pictures:
-        assert picture.digest == plotted((ROOT / f"figures/{picture.name}.png").read_bytes())
+def test_the_report_is_of_the_committed_tables():
+    committed = (ROOT / "docs/report.html").read_text("utf-8")
+    assert with_digests(render_report(ROOT, "../")) == with_digests(committed)
 
 
 def test_one_changed_digit_fails(tmp_path):
@@ -120,7 +114,7 @@ def test_a_notebook_is_committed_executed_with_its_defaults(name, tmp_path):
     assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
     if name.startswith("V-"):
         common = {"trials", "functions", "budget_scale", "seed", "workers", "out", "scheduler"}
-        assert common | {"F", "Cr", "boundary", "algorithms", "reading"} <= set(defaults_of(path))
+        assert common | {"F", "Cr", "boundary", "algorithms", "reading"} <= set(defaults(name))
 
 
 def test_a_stripped_notebook_is_noticed(tmp_path):
@@ -134,18 +128,18 @@ def test_a_stripped_notebook_is_noticed(tmp_path):
 
 def test_a_sample_of_the_stored_runs_is_recomputed():
     paths = sorted(ROOT.glob("data/runs/*.npz"))
-    assert sum(path.stat().st_size for path in paths) < 25e6
+    assert sum(path.stat().st_size for path in paths) < 30e6
     result = verify(paths[::43], everything=False, workers=2, others=bbob.problem_described)
     assert not result.failures
     assert result.trials > 100
 
 
-def test_the_docs_list_every_cell_that_differs():
-    rows = (ROOT / "docs/differences.md").read_text("utf-8").splitlines()
-    listed = [tuple(part.strip() for part in row.split("|")[1:6]) for row in rows]
-    differing = [
-        (table.numeral, cell.problem, cell.algorithm, str(cell.dimension), str(cell.population))
-        for table in read_tables(ROOT)
-        for cell in table.frame[table.frame.verdict == "differs"].itertuples()
-    ]
-    assert sorted(row for row in listed if row and row[-1].isdigit()) == sorted(differing)
+def test_the_notebook_to_copy_comes_out_as_committed_and_papermill_reruns_it(tmp_path):
+    path = shutil.copy(ROOT / "notebooks/compare.ipynb", tmp_path)
+    assert not unexecuted_cells(path)
+    assert not wrong_pictures(nbformat.read(path, 4))
+    run([*NBVAL, path], tmp_path, env=os.environ)
+    given = "{trials: 2, functions: sph, max_evals: 3e2, out: small}"
+    run([sys.executable, "-m", "papermill", path, "rerun.ipynb", "-y", given], tmp_path)
+    summary = pd.read_csv(tmp_path / "small/data/tables/summary.csv")
+    assert summary[["trials", "evaluations"]].to_numpy().tolist() == [[2, 300]] * 4

@@ -3,9 +3,9 @@
 import csv
 import functools
 import json
+import math
 import os
 import sys
-from pathlib import Path
 
 import nbformat
 import numpy as np
@@ -17,9 +17,9 @@ from support import DEAHC, run, table
 import deahc
 from deahc import files
 from deahc.notebook import outputs
-from deahc.notebook.index import defaults_of, notebooks
-from deahc.notebook.settings import Settings
-from deahc.report import text
+from deahc.notebook.folders import OutputFolder
+from deahc.notebook.index import defaults, notebooks
+from deahc.report import provenance, score
 from deahc.report.page import write_report
 from deahc.report.results import EARLY, OUTSIDE
 
@@ -88,6 +88,7 @@ def test_the_caption_has_the_protocol_and_none_of_our_settings(compared):
         ("0.2, 0.4", "DE 30; own 30 ($F = 0.3$); DESP 30."),
     ],
 )
+@pytest.mark.usefixtures("undrawn")
 def test_the_caption_of_a_sweep_gives_each_setting_that_does_not_vary(cr, words, tmp_path):
     algorithms = {"DE": "DE", "own": deahc.DifferentialEvolution(mutation=0.3), "DESP": "DESP"}
     rerun("V-C", tmp_path, algorithms=algorithms, F="0.5, 0.7", Cr=cr)
@@ -124,13 +125,14 @@ def test_one_figure_has_every_function_and_algorithm_and_no_title(tmp_path, monk
     monkeypatch.setattr("deahc.notebook.kernel.show", shown.append)
     functions = "sph ros ack grw ras sch sal wht pn1"
     rerun("V-C", tmp_path, algorithms="DE, DESP", functions=functions)
-    figure = shown[-1].figure
+    figure = shown[-1].plot()
     assert [axis.get_title("left") for axis in figure.axes] == functions.split()
     assert all(axis.get_legend_handles_labels()[1] == ["DE", "DESP"] for axis in figure.axes)
     assert not figure.get_suptitle()
     assert (tmp_path / "figures/comparison_V-C.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_renaming_recomputes_nothing_and_resizing_only_that_algorithm(tmp_path):
     rerun("V-C", tmp_path, algorithms=[sample, "DE", "DESP"])
     renamed = {"x": sample, "y": "DE", "z": "DESP"}
@@ -140,12 +142,8 @@ def test_renaming_recomputes_nothing_and_resizing_only_that_algorithm(tmp_path):
     assert record(tmp_path)["computed"] == 2
 
 
-def test_a_label_does_not_change_the_reading():
-    usual = defaults_of(notebooks()["V-C"])
-    assert Settings("V-C", usual | {"algorithms": "a=DE, b=DEahcSPX"}).reading == "inferred"
-
-
 @pytest.mark.parametrize("first", ["mine", "best"])
+@pytest.mark.usefixtures("undrawn")
 def test_what_does_not_follow_the_population_counts_once(first, tmp_path):
     algorithms = {"mine": sample, "best": deahc.DifferentialEvolution(strategy="best1bin")}
     algorithms = {first: algorithms[first]} | algorithms | {"DE": "DE", "L-SHADE": "L-SHADE"}
@@ -155,14 +153,17 @@ def test_what_does_not_follow_the_population_counts_once(first, tmp_path):
     ranks = pd.read_csv(tmp_path / "data/tables/ranks_V-D.csv")
     assert set(ranks.wins + ranks.ties + ranks.losses) == {2 * 3}
     assert "DE 50 (" in read(tmp_path, "tables/comparison_V-D.tex")
+    assert "not every algorithm ran there: P = 300" in read(tmp_path, "tables/comparison_V-D.tex")
     assert "NA" not in read(tmp_path, "tables/table_03.md")
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_resized_algorithm_is_not_set_beside_the_papers_cell(tmp_path):
     rerun("V-D", tmp_path, sizes="DE=300", populations=50)
     assert table(tmp_path, 3).dropna(subset="paper_mean").algorithm.tolist() == ["DEahcSPX"]
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_each_dimension_has_its_rows_and_its_sizes(tmp_path):
     rerun("V-E", tmp_path, algorithms=[sample, "DE"], dimensions="10 40")
     tests = pd.read_csv(tmp_path / "data/tables/comparison_V-E.csv")
@@ -170,11 +171,6 @@ def test_each_dimension_has_its_rows_and_its_sizes(tmp_path):
     _, small, large = read(tmp_path, "tables/comparison_V-E.tex").split("In dimension")
     assert all(words in small for words in ("N = 10", " 100 evaluations", "DE 30"))
     assert all(words in large for words in ("N = 40", " 400 evaluations", "DE 40"))
-
-
-def test_a_problem_needs_a_name():
-    with pytest.raises(ValueError, match="name must be one line of text, not None"):
-        deahc.Problem(None, np.sum, [(0, 1)])
 
 
 def test_the_command_takes_labels_from_a_file_and_its_notebook_becomes_a_script(tmp_path):
@@ -202,14 +198,7 @@ def test_only_a_users_words_bring_a_byte_order_mark(compared, tmp_path):
             assert next(csv.reader(file))[0] in ("problem", "section")
 
 
-def test_guarded_text_is_read_back_as_it_was(tmp_path):
-    words = ["-5.12 to 5.12", "=1+1", "'=1", "it's -1", "@a", "-", "NA", "None", "μ"]
-    frame = pd.DataFrame({"problem": words, "+x": -1.5})
-    files.write_atomically(tmp_path / "a.csv", text.csv(frame))
-    assert "\n'=1+1,-1.5\n" in text.csv(frame)
-    pd.testing.assert_frame_equal(text.read_csv(tmp_path / "a.csv"), frame)
-
-
+@pytest.mark.usefixtures("undrawn")
 def test_a_file_that_excel_holds_is_named_and_blocks_no_other(tmp_path, monkeypatch, capsys):
     def replace_unless_held(source, target, replace=os.replace):
         if target == held:
@@ -228,23 +217,54 @@ def test_a_file_that_excel_holds_is_named_and_blocks_no_other(tmp_path, monkeypa
             assert "close it and run again" in message
             assert set(table(tmp_path, 1).problem) == {"sph"}
             assert f"| {function} |" in read(tmp_path, "tables/table_01.md")
-        outputs.publish(tmp_path, "other", {"a": b"1"}, report=False)
+        outputs.publish(OutputFolder(tmp_path), "other", {"a": b"1"}, report=False)
         assert (tmp_path / "a").exists()
-    outputs.publish(tmp_path, "other", {}, report=False)
+    outputs.publish(OutputFolder(tmp_path), "other", {}, report=False)
     assert set(table(tmp_path, 1).problem) == {"ros"}
     assert not list(tmp_path.glob("data/provenance/*.waiting"))
 
 
-def test_an_earlier_runs_file_that_excel_holds_is_named(tmp_path, monkeypatch):
-    def unlink_unless_held(path, missing_ok=False, unlink=Path.unlink):
-        if path.name == "held.csv":
-            raise PermissionError(13, "Access is denied")
-        unlink(path, missing_ok)
+def lost(fun, bounds, max_evals, rng):
+    while True:
+        assert math.isnan(fun(np.full(len(bounds), np.nan)))
 
-    outputs.publish(tmp_path, "V-C", dict.fromkeys(["held.csv", "free.csv", "gone.csv"], b"1"))
-    (tmp_path / "gone.csv").unlink()
-    monkeypatch.setattr(files.time, "sleep", lambda _: None)
-    monkeypatch.setattr(Path, "unlink", unlink_unless_held)
-    (warning,) = outputs.publish(tmp_path, "V-C", {"new.csv": b"2"})
-    assert warning.startswith(f"{tmp_path / 'held.csv'} is from an earlier run")
-    assert {path.name for path in tmp_path.glob("*.csv")} == {"held.csv", "new.csv"}
+
+@pytest.mark.filterwarnings("error:constrained_layout not applied")
+@pytest.mark.parametrize("section", score.SECTIONS)
+def test_nonsense_is_named_in_each_section_and_the_rest_is_written(section, tmp_path):
+    box = [(-1, 1)] * 2
+    functions = [
+        "F5",
+        deahc.Problem("sunk", lambda x: x @ x - 5, box, optimal_value=0),
+        deahc.Problem("void", lambda x: np.nan, box, optimal_value=0),
+        deahc.Problem("wall", lambda x: 1e100, box, optimal_value=0),
+        deahc.Problem("pit", lambda x: -np.inf, box),
+        deahc.Problem("broken", lambda x: x[7], box, optimal_value=0),
+    ]
+    sizes = {"populations": "50", "dimensions": "10", "n_p": "5"}
+    typed = {k: v for k, v in sizes.items() if k in defaults(section)}
+    typed |= {"functions": functions, "algorithms": ["DE", lost], "out": tmp_path}
+    run_cells(notebooks()[section], **SMALL | {"trials": 3, "budget_scale": 0.003} | typed)
+    faults = "\n".join(provenance.read(tmp_path)[section]["faults"])
+    for words in (
+        "on sunk",
+        "must be wrong",
+        "DE on void",
+        "DE on pit",
+        "lost on F5",
+        "NaN",
+        "IndexError",
+    ):
+        assert words in faults
+    assert "must be wrong" in write_report(tmp_path).read_text("utf-8")
+    rows = score.read_tables(tmp_path, [section])[0].frame.set_index(["problem", "algorithm"])
+    assert not rows.successes.sum()
+    assert 0 < rows["mean"]["F5", "DE"] < rows["mean"]["F5", "lost"] == np.inf
+    assert (rows.measure["sunk", "DE"], round(rows["mean"]["sunk", "DE"])) == ("value", -5)
+    assert ("broken", "DE") not in rows.index
+    ranks = pd.read_csv(tmp_path / f"data/tables/ranks_{section}.csv", index_col="algorithm")
+    assert ranks.mean_rank.to_dict() == {"DE": 1, "lost": 2}
+    trials = pd.read_csv(tmp_path / f"data/trials/{section}.csv")
+    size = rows.population["F5", "DE"]
+    errors = trials.query(f"problem == 'F5' and algorithm == 'DE' and population == {size}").error
+    assert errors[:3].mean() == pytest.approx(rows["mean"]["F5", "DE"])

@@ -8,26 +8,27 @@ import sys
 from pathlib import Path
 from urllib.request import url2pathname
 
+import nbformat
 import psutil
 import pytest
-from notebook_cells import run_cells
 from support import (
     DEAHC,
+    NBVAL,
     ROOT,
     SMALL,
     copy_of_package,
     edit,
     is_gone,
     loud,
-    packages_or_skip,
     run,
     stored,
     table,
     until,
 )
 
-from deahc.notebook.index import PEERS, notebooks
+from deahc.notebook.index import notebooks
 from deahc.notebook.outputs import files_in
+from deahc.report import provenance
 
 V_C = notebooks()["V-C"]
 PAPERMILL = [sys.executable, "-m", "papermill", V_C, "rerun.ipynb"]
@@ -68,32 +69,16 @@ def test_the_whole_paper_small_with_a_function_of_ones_own(tmp_path):
     assert "not hold" not in done.stdout
     page = (out / "report.html").read_text("utf-8")
     assert "my valley" in page
+    linked = set(re.findall(r'href="((?:data|notebooks)/.*?)"', page))
+    assert (len(linked) > 30, all((out / link).exists() for link in linked)) == (True, True)
     assert "run with trials = 2, functions = sph F9 bump mine:valley, budget_scale" in page
     assert "0 failed" in run([*DEAHC, "verify", "--out", out]).stdout
 
-
-@pytest.mark.parametrize(
-    ("name", "functions"),
-    [
-        ("readings", "sph"),
-        ("variants", "sph, F9"),
-        ("today", "sph"),
-        ("rivals", "sph, F1"),
-        ("bbob", "f1"),
-        ("benchmark", "ras"),
-    ],
-)
-def test_each_study_runs_small(name, functions, tmp_path):
-    packages_or_skip(*PEERS.get(name, []))
-    chosen = {"bbob_functions": 1} if name == "bbob" else {"functions": functions}
-    run_cells(notebooks()[name], out=tmp_path, budget_scale=0.003, trials=2, **chosen)
-    assert list(tmp_path.glob(f"data/tables/beyond/{name}_*.csv"))
-
-
-def test_the_study_of_why_runs_small_under_the_name_of_the_one_that_it_took_in(tmp_path):
-    run([*DEAHC, "reproduce", "ablation", *SMALL, "-p", "functions", "sph"], tmp_path)
-    assert (tmp_path / "results/data/tables/beyond/why_answers.csv").exists()
-    assert (tmp_path / "results/notebooks/beyond/why.ipynb").exists()
+    (tmp_path / "mine.py").unlink()
+    moved = out.rename(tmp_path / "moved")
+    run([*NBVAL, V_C.name], moved / "notebooks")
+    assert (provenance.read(moved)["V-C"]["computed"], out.exists()) == (0, False)
+    assert (moved / "notebooks" / V_C.name).exists()
 
 
 def test_plain_papermill_and_a_parameter_file_give_the_same_table(tmp_path):
@@ -103,10 +88,13 @@ def test_plain_papermill_and_a_parameter_file_give_the_same_table(tmp_path):
         "trials: 3\r\nfunctions: [sph, F1]\r\nbudget_scale: 1e-1", "utf-16"
     )
     given = ["-p", "trials", "3.0", "-p", "functions", "[SPH,f1]", "-y", "budget_scale: 1e-1"]
-    run([*PAPERMILL, *given, "-p", "out", "plain"], folder)
+    said = run(
+        [*PAPERMILL, *given, "-p", "algorithms", "DE,DEahcSPX", "-p", "out", "plain"], folder
+    ).stderr
     assert counts(run([*DEAHC, "reproduce", "v-c", "-f", "p.yaml"], folder)) == (12, 0)
     assert table(folder / "results", 1).equals(table(folder / "plain", 1))
-    run([sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "rerun.ipynb"], folder)
+    assert not re.search("Unable to parse|unknown parameter", said, re.I)
+    run([*NBVAL, "rerun.ipynb"], folder)
 
 
 def test_plain_papermill_fails_on_a_misspelt_name(tmp_path):
@@ -124,7 +112,9 @@ def test_a_misspelt_name_typed_into_the_parameters_cell_fails_too(tmp_path):
     assert "If it is a variable of yours" in done.stderr
 
 
-def test_odd_folders_a_long_tmpdir_a_matplotlibrc_and_an_algorithm_that_raises(tmp_path):
+def test_a_saved_edit_a_copy_odd_folders_a_long_tmpdir_a_matplotlibrc_and_an_algorithm_that_raises(
+    tmp_path,
+):
     clone = tmp_path / "{old} [1]"
     scratch = tmp_path / ("t" * (1 if sys.platform == "win32" else 100))  # too long for a socket
     copy_of_package(clone)
@@ -132,6 +122,9 @@ def test_odd_folders_a_long_tmpdir_a_matplotlibrc_and_an_algorithm_that_raises(t
         shutil.copytree(ROOT / name, clone / name)
     scratch.mkdir()
     (clone / "pyproject.toml").touch()
+    saved = clone / "notebooks" / V_C.name
+    edit(saved, '"seed = 2008', '"import math\\n", "_mine = 3\\n", "seed = math.isqrt(_mine)')
+    edit(Path(shutil.copy(saved, saved.with_name("V-C_mine.ipynb"))), "study.finish()", "1 / 0")
     (clone / "matplotlibrc").write_text("text.usetex: True")
     (clone / "mine.py").write_text(
         "def search(fun, bounds, max_evals, rng):\n    fun(bounds[99])\n"
@@ -141,6 +134,7 @@ def test_odd_folders_a_long_tmpdir_a_matplotlibrc_and_an_algorithm_that_raises(t
     run([*command, "DE"], clone, env=env)
     before = files_in(clone / "results")
     assert "figures/fig_4.png" in before
+    assert provenance.read(clone / "results")["V-C"]["parameters"]["seed"] == 2008
     done = run([*command, "mine:search", "--workers", "1"], clone, code=1, env=env)
     assert re.search(r'IndexError.*\n.*mine.py", line 2, in search\n +fun\(bounds', done.stderr)
     assert files_in(clone / "results") == before
@@ -190,3 +184,26 @@ def test_after_ctrl_c_and_a_kill_the_same_command_ends_with_the_same_results(und
     assert (computed + reused, reused >= 16) == (24, True)
     assert stored(out) == stored(undisturbed)
     assert table(out, 1).equals(table(undisturbed, 1))
+
+
+def test_an_algorithm_may_print_under_papermill_and_nbval(tmp_path):
+    notebook = nbformat.read(notebooks()["V-C"], 4)
+    cell = """# Parameters
+import os, threading
+lock = threading.Lock()
+def sent(fun, bounds, max_evals, rng):
+    print("sent from", os.getpid())
+    fun(rng.random((max_evals, len(bounds))))
+def kept(fun, bounds, max_evals, rng):
+    with lock:
+        print("kept in", os.getpid())
+        fun(rng.random((max_evals, len(bounds))))"""
+    (tagged,) = (c for c in notebook.cells if "parameters" in c.metadata.get("tags", []))
+    tagged.source += "\nalgorithms = [sent, kept]"
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(cell))
+    nbformat.write(notebook, tmp_path / "mine.ipynb")
+    given = "{trials: 2, functions: sph, budget_scale: 0.001, workers: 1, out: out}"
+    command = [sys.executable, "-m", "papermill", "mine.ipynb", "rerun.ipynb", "-y", given]
+    said = run(command, tmp_path).stderr
+    assert (said.count("sent from"), said.count("kept in")) == (2, 2)
+    run([*NBVAL, "rerun.ipynb"], tmp_path)

@@ -1,23 +1,18 @@
 """Reruns with other settings, a user's algorithm and sweeps: what is written is what was run."""
 
 import json
-import sys
-import threading
+import random
+import re
 
 import matplotlib
 import pandas as pd
 import pytest
 from notebook_cells import run_cells
-from support import ROOT, edit, packages_or_skip, small_cell, table
+from support import table
 
 import deahc
-from deahc import reference
-from deahc.algorithms.engine.plain import PlainFunction
-from deahc.experiments.cell import run_trials
-from deahc.experiments.identity import key_of
-from deahc.experiments.own import Own
-from deahc.notebook import index, outputs, parameters
-from deahc.notebook.index import defaults_of, notebooks
+from deahc.notebook import kernel, outputs
+from deahc.notebook.index import defaults, notebooks
 from deahc.notebook.settings import Settings
 from deahc.report import score
 from deahc.report.page import write_report
@@ -34,12 +29,6 @@ sunk = deahc.Problem("sunk", lambda x: float(x @ x) - 5, [(-1, 1)] * 3)
 
 def rerun(section, out, **typed):
     return run_cells(notebooks()[section], out=out, **SMALL | typed)
-
-
-@pytest.mark.parametrize("name", notebooks())
-def test_the_library_knows_each_notebooks_defaults(name):
-    packages_or_skip(*index.PEERS.get(name, []))
-    assert not Settings(name, defaults_of(notebooks()[name])).changed
 
 
 def test_captions_figures_and_the_report_say_what_was_run(tmp_path, capsys):
@@ -67,13 +56,7 @@ def test_sections_that_were_run_differently_are_scored_apart(tmp_path):
     assert all(label in write_report(tmp_path).read_text("utf-8") for label in labels)
 
 
-@pytest.mark.parametrize("section", score.SECTIONS)
-@pytest.mark.parametrize("typed", [{"F": 0.5}, {"reading": "printed"}, {"seed": 1}])
-def test_a_typed_value_never_overwrites_the_committed_results(section, typed):
-    with pytest.raises(ValueError, match="would overwrite the committed results"):
-        Settings(section, defaults_of(notebooks()[section]) | typed | {"out": ROOT})
-
-
+@pytest.mark.usefixtures("undrawn")
 def test_a_run_that_does_not_finish_changes_none_of_a_sections_files(tmp_path):
     def files():
         return {k: v for k, v in outputs.files_in(tmp_path).items() if "data/runs" not in k}
@@ -90,42 +73,13 @@ def test_a_run_that_does_not_finish_changes_none_of_a_sections_files(tmp_path):
     }
 
 
-@pytest.mark.parametrize("is_refresh", [False, True])
-def test_an_earlier_runs_notebook_is_deleted_unless_it_is_the_clones_own(is_refresh, tmp_path):
-    outputs.publish(tmp_path, "a", {"a.ipynb": b"1", "a.csv": b"1"}, is_refresh)
-    outputs.publish(tmp_path, "a", {}, is_refresh)
-    assert [path.name for path in tmp_path.glob("a.*")] == ["a.ipynb"] * is_refresh
-
-
-@pytest.mark.parametrize(("dimensions", "left_out"), [("100, 200", 10), ("50, 100", 0)])
-def test_a_function_is_left_out_if_it_has_none_of_the_dimensions(dimensions, left_out):
-    settings = Settings("V-E", defaults_of(notebooks()["V-E"]) | {"dimensions": dimensions})
-    assert settings.left_out == [f"F{k + 1}" for k in range(left_out)]
-
-
-def test_files_come_from_one_run_with_writers_at_once_and_after_a_kill(tmp_path, monkeypatch):
-    def publish(mark, name="a"):
-        files = {f"{name}/{k}": bytes([mark]) for k in range(30)}
-        outputs.publish(tmp_path, name, files, report=False)
-
-    writers = [threading.Thread(target=publish, args=[mark]) for mark in range(4)]
-    for action in (threading.Thread.start, threading.Thread.join):
-        for writer in writers:
-            action(writer)
-    assert len(set(outputs.files_in(tmp_path / "a").values())) == 1
-    with monkeypatch.context() as killed:
-        killed.setattr(outputs, "_move_in", lambda *_: [])
-        publish(9)
-    publish(0, "b")
-    assert set(outputs.files_in(tmp_path / "a").values()) == {b"\t"}
-
-
 @pytest.mark.parametrize("section", score.SECTIONS)
+@pytest.mark.usefixtures("undrawn")
 def test_a_sweep_with_ones_own_algorithm_in_each_section(section, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text(MINE)
     sizes = {"populations": "50, 100", "dimensions": "10, 20", "n_p": "5"}
-    typed = {k: v for k, v in sizes.items() if k in defaults_of(notebooks()[section])}
+    typed = {k: v for k, v in sizes.items() if k in defaults(section)}
     names = rerun(
         section, tmp_path, functions="sph", algorithms="DEahcSPX, mine:best", F="0.5,0.9", **typed
     )
@@ -143,23 +97,7 @@ def test_a_sweep_with_ones_own_algorithm_in_each_section(section, tmp_path, monk
     assert (tmp_path / f"figures/sweep_{section}.png").exists()
 
 
-@pytest.mark.parametrize(
-    ("typed", "expected"),
-    [
-        ("0.5,0.7,0.9", [0.5, 0.7, 0.9]),
-        ("0.9 .5", [0.5, 0.9]),
-        ([0, 1], [0, 1]),
-        ("0, 1", [0, 1]),
-        ("0.5", 0.5),
-    ],
-)
-def test_a_sweep_is_understood_and_a_decimal_comma_is_not(typed, expected):
-    assert parameters.convert({"Cr": typed}) == {"Cr": expected}
-    for wrong in ("0,5", "0,5; 0,7", "0,1"):
-        with pytest.raises(ValueError, match=r"has a comma.*sweep"):
-            parameters.convert({"F": wrong})
-
-
+@pytest.mark.usefixtures("undrawn")
 def test_a_plain_function_and_a_problem_with_no_known_optimum(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text(MINE)
@@ -177,70 +115,6 @@ def test_a_plain_function_and_a_problem_with_no_known_optimum(tmp_path, monkeypa
     assert (record["reading"], record["computed"]) == ("printed", 18)
 
 
-def plain(search, name="sph", **changes):
-    changes = {"population": 1, "budget": 200} | changes
-    return small_cell(name, PlainFunction(search=search, source=""), **changes)
-
-
-def endless(fun, bounds, max_evals, rng):
-    while True:
-        fun(rng.uniform(*bounds.T))
-
-
-def test_a_plain_function_is_ended_at_the_budget_or_kept_as_it_is():
-    seen = []
-    ended = run_trials(plain(endless), range(2))
-    assert ended["evaluations"].tolist() == [200, 200]
-    assert ended["error"][0] != ended["error"][1]
-    (brief,) = run_trials(
-        plain(lambda fun, *_: seen.extend(fun([x] * 10) for x in (2, 1, 130))), [0]
-    )
-    assert seen == [40, 10, 49_000]  # 130 is reflected to 70
-    assert (brief["evaluations"], brief["error"], brief["curve"][-1]) == (3, 10, 10)
-
-
-@pytest.mark.parametrize(
-    ("cell", "message"),
-    [
-        (plain(lambda fun, bounds, *_: bounds[99]), r"IndexError[\s\S]*test_reruns.py\", line \d+"),
-        (plain(lambda fun, *_: fun([1.0])), r"shape \(10,\).* not shape \(1,\)"),
-        (plain(lambda *_: None), "without calling fun"),
-        (plain(lambda *_: sys.exit()), "SystemExit"),
-        (plain(endless, deahc.Problem("p", lambda x: x[7], [(0, 1)])), r"IndexError[\s\S]*x\[7\]"),
-    ],
-)
-def test_a_users_error_comes_with_its_traceback(cell, message):
-    with pytest.raises(RuntimeError, match=message):
-        run_trials(cell, [0])
-
-
-def test_editing_an_algorithm_gets_a_new_key(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "mine.py").write_text(MINE)
-
-    def keys():
-        return [
-            key_of(small_cell("sph", Own.load(f"mine:{name}").algorithm()))
-            for name in ("best", "search")
-        ]
-
-    first = keys()
-    assert keys() == first
-    edit(tmp_path / "mine.py", "0.6", "0.7")
-    assert not set(keys()) & set(first)
-
-
-def test_the_reference_keeps_pace_with_the_compiled_algorithm():
-    settings = {"boundary": "none", "budget": 40_000, "stop_error": 1e-7}
-    slow = run_trials(plain(reference.deahcspx, **settings), range(5))["reached_at"]
-    fast, de = (
-        run_trials(small_cell("sph", m, **settings), range(30))["reached_at"]
-        for m in ("DEahcSPX", "DE")
-    )
-    assert slow.mean() == pytest.approx(fast.mean(), rel=0.07)
-    assert slow.max() < de.mean()
-
-
 def test_the_users_matplotlib_settings_change_no_figure(tmp_path):
     rerun("V-C", tmp_path / "a", functions="sph")
     with matplotlib.rc_context(
@@ -253,8 +127,83 @@ def test_the_users_matplotlib_settings_change_no_figure(tmp_path):
     assert outputs.files_in(tmp_path / "a/figures") == outputs.files_in(tmp_path / "b/figures")
 
 
-@pytest.mark.parametrize("name", ["today", "bbob", "benchmark"])
-def test_a_missing_extra_is_named_before_any_work(name, monkeypatch):
-    monkeypatch.setattr(index, "find_spec", lambda name: None)
-    with pytest.raises(ImportError, match=r'needs .*: pip install ".\[peers\]"'):
-        Settings(name, defaults_of(notebooks()[name]))
+# For each parameter: one value, several, and a value that the paper uses.
+VALUES = {
+    "trials": (1, "2, 3", 20),
+    "functions": ("F9", "sph, F7, bump", "sch"),
+    "algorithms": ("DESP", "L-SHADE, DE, G3+PCX", "DEahcSPX, DE"),
+    "dimension": (50, "10, 30", 10),
+    "dimensions": ("10", "50, 10", "30"),
+    "population": (7, "30, 40", 50),
+    "populations": ("7", "40, 20", "30"),
+    "n_p": ("2", "3, 30", "3"),
+    "F": (0.5, "0.5, 0.7", 0.9),
+    "Cr": (0, "0.1, 1.0", 0.9),
+    "reading": ("printed", "printed, inferred", "inferred"),
+    "boundary": ("redraw", "clip, none", "reflect"),
+    "budget_scale": (1e-6, "0.001, 0.002", 1),
+    "seed": (0, "1, 2", 2008),
+    "workers": (1, "1, 2", 2),
+}
+
+
+@pytest.mark.usefixtures("undrawn")
+@pytest.mark.parametrize("section", score.SECTIONS)
+def test_each_change_of_a_parameter_ends_in_tables_or_in_a_clear_refusal(section, tmp_path):
+    """Each run takes a seeded mixture of the changes, so that three runs cover them all."""
+    rng = random.Random(section)
+    runs = [{"trials": 2, "functions": "sph", "budget_scale": 0.001} for _ in range(3)]
+    for name in sorted(VALUES.keys() & defaults(section)):
+        for typed, value in zip(rng.sample(runs, 3), VALUES[name], strict=True):
+            try:
+                Settings(section, {name: value})
+            except ValueError as refusal:
+                assert value == VALUES[name][1]
+                assert name in str(refusal)
+            else:
+                typed[name] = value
+    for number, typed in enumerate(runs):
+        if typed["budget_scale"] == 1:  # the other tests run the paper's budget
+            typed["budget_scale"] = 0.01
+        algorithm = str(typed.get("algorithms", defaults(section)["algorithms"])).split(",")[0]
+        out = tmp_path / str(number)
+        run_cells(notebooks()[section], out=out, sizes={algorithm: 40} if number else None, **typed)
+        tables = score.read_tables(out, [section])
+        assert [table.numeral for table in tables] == score.SECTIONS[section]
+        assert set(tables[0].frame.trials.dropna()) == {typed["trials"]}
+
+
+@pytest.fixture
+def answer(monkeypatch):
+    """What the top of the notebook has said, in turn."""
+    said = []
+    monkeypatch.setattr(kernel, "fill_answer", said.append)
+    return said
+
+
+@pytest.mark.usefixtures("undrawn")
+@pytest.mark.parametrize(
+    ("typed", "opening"),
+    [
+        ({}, "DEahcSPX reaches the same error sooner on sph"),
+        ({"algorithms": "DEahcSPX, DE"}, "### Your comparison"),
+        ({"F": "0.5, 0.7"}, "### Your sweep"),
+    ],
+)
+def test_a_rerun_opens_with_what_it_found(typed, opening, answer, tmp_path):
+    rerun("V-C", tmp_path, functions="sph", **typed)
+    heading, first, *rest = filter(None, answer[-1].splitlines())
+    assert (heading, first[: len(opening)]) == ("## What this run found", opening)
+    assert [line[:14] for line in rest if "not tested" in line] == ["8 of the paper"]
+    assert r"comparison\_V-C.tex" in rest[-1]
+    said = "".join(score.read_claims(tmp_path).verdict)
+    assert "matches DE in its evaluations," not in said  # no trial has succeeded
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_the_top_says_what_failed_and_what_was_not_written(answer, tmp_path):
+    rerun("V-C", tmp_path, functions="sph")
+    rerun("V-C", tmp_path, functions="sph", algorithms={"mine": lambda *_: size, "DE": "DE"})  # noqa: F821
+    assert "mine on sph: trial 0 raised NameError: name 'size'" in answer[-1]
+    assert "The comparison was not written" in answer[-1]
+    assert re.search(r"earlier run were removed:.*comparison\\_V-C\.tex", answer[-1])
