@@ -101,6 +101,7 @@ def test_the_workflow_and_ci_call_make_test():
     assert citation["version"] == deahc.__version__
 
 
+@pytest.mark.slow
 def test_the_wheel_reproduces_a_section_from_any_folder(tmp_path):
     run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT])
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:

@@ -33,7 +33,7 @@ def the_findings():
     yield "30 variables, 30 members and 300,000 evaluations"
     confirmed = pd.read_csv(ROOT / score.CONFIRMATION / "findings_summary.csv")
     assert [*listing("findings_summary", "finding").outcome, *confirmed.outcome] == ["holds"] * 8
-    yield from ("with F = 0.7 is faster", "the paper's F = 0.9", "dated 2007")
+    yield from ("F to 0.7 helps more", "the paper's F = 0.9", "dated 2007")
     assert {"helps", "harms"} <= set(listing("when_map", "P", "F")["the climb"])
 
 
@@ -43,7 +43,7 @@ def the_score():
     yield "four of the paper's six main claims hold, and two hold in part"
     studies = PARTS[PARTS.claim == CLAIMS.claim[0]]
     weaker = studies[studies.outcome != "holds"]
-    assert (len(studies), len(weaker)) == (5, 2)
+    assert weaker.part.tolist() == ["with exponential crossover", "in a self-adaptive DE"]
     assert (weaker.true_in / weaker.cases).between(0.5, 0.9, "neither").all()
     paces = listing("length_paces", "N", "P", "measure").sort_index()
     assert float(paces.at[(30, 300, "pace"), "30 children"].split()[0]) < 0.25

@@ -109,7 +109,7 @@ def call(
     warm_up: Callable[[], object] | None = None,
     tell: Callable[[str], None] | None = None,
 ) -> Any:
-    """Whatever goes wrong is a TrialError. A user's things must be sealed. A job with no `name`
+    """Whatever goes wrong is a TrialError. A user's things must be `Pickled`. A job with no `name`
     has no code of the user's, and so runs in the host itself."""
     environment = _ONE_THREAD | os.environ | {"DEAHC_QUIET": "1"}
     with _watched(name or "", tell if name else lambda _: None) as scratch:

@@ -21,7 +21,7 @@ from deahc.algorithms.engine.saving import from_settings, settings_of
 from deahc.compiled.stream import new_stream, uniforms
 from deahc.experiments import fresh
 from deahc.experiments.cell import Cell
-from deahc.experiments.sealed import Sealed, seal_or_none
+from deahc.experiments.pickling import Pickled, pickled_or_none
 from deahc.problems import catalogue
 from deahc.problems.kernel import CompiledFunction
 from deahc.problems.problem import Benchmark, Problem, UsersProblem
@@ -41,8 +41,8 @@ def _repeated_values(problem: Problem, points: Any) -> Any:
     return values if np.array_equal(values, problem(points), equal_nan=True) else ()
 
 
-def _repeated_values_of_sealed(sealed: Sealed, points: Any) -> Any:
-    return _repeated_values(sealed.open(), points)
+def _repeated_values_of_pickled(pickled: Pickled, points: Any) -> Any:
+    return _repeated_values(pickled.open(), points)
 
 
 @functools.lru_cache(maxsize=512)
@@ -57,11 +57,11 @@ def problem_fingerprint(problem: Problem) -> str:
         return _digest(problem.bounds, problem.function.evaluator(len(low), [0])(points))
     # A user's function is known by its source, and by its values too if they repeat.
     source = problem.source if isinstance(problem, UsersProblem) else ""
-    sealed = seal_or_none(problem) if isinstance(problem, UsersProblem) else None
+    pickled = pickled_or_none(problem) if isinstance(problem, UsersProblem) else None
     with contextlib.suppress(Exception, SystemExit):  # its trials will fail, and say why
-        if sealed:
+        if pickled:
             name = f"a first call of {problem.name}"
-            values = fresh.call(_repeated_values_of_sealed, sealed, points, name=name)
+            values = fresh.call(_repeated_values_of_pickled, pickled, points, name=name)
         else:
             values = _repeated_values(problem, points)
         return _digest(problem.bounds, source, values)

@@ -35,8 +35,8 @@ def read_cell(path: Path) -> tuple[dict[str, Any], Trials]:
 
 
 def write_cell(path: Path, about: dict[str, Any], trials: Trials, marks: Any) -> None:
-    sealed = about | {"digest": _digest(trials)}
-    write_archive(path, "deahc runs", FORMAT, sealed, {"trials": trials, "marks": marks})
+    with_digest = about | {"digest": _digest(trials)}
+    write_archive(path, "deahc runs", FORMAT, with_digest, {"trials": trials, "marks": marks})
 
 
 def merge(*batches: Trials) -> Trials:

@@ -15,7 +15,7 @@ from numba import _helperlib
 
 from deahc.experiments import fresh, job
 from deahc.experiments.cell import Cell, Trials, advance, run_trials
-from deahc.experiments.sealed import Sealed, generators_in, seal_or_none
+from deahc.experiments.pickling import Pickled, generators_in, pickled_or_none
 from deahc.experiments.users_code import with_function
 
 Task = Callable[..., Trials]  # of the trials' numbers, and of how to `tell` that one is stuck
@@ -48,9 +48,9 @@ def run_here(cell: Cell, number: int) -> Trials:
         random.setstate(states[1])
 
 
-def _run_alone(outline: Cell, sealed: Sealed, number: int) -> Trials:
+def _run_alone(outline: Cell, pickled: Pickled, number: int) -> Trials:
     """One trial, in a process that ends with it."""
-    function, algorithm = sealed.open()
+    function, algorithm = pickled.open()
     problem = with_function(outline.problem, function)
     cell = dataclasses.replace(outline, problem=problem, algorithm=algorithm)
     _seed(cell, number)
@@ -74,11 +74,13 @@ def _run_alone(outline: Cell, sealed: Sealed, number: int) -> Trials:
     return advance(cell, number, search, cell.budget)
 
 
-def _run_in_process(outline: Cell, sealed: Sealed, numbers: list[int], tell: Any = None) -> Trials:
+def _run_in_process(
+    outline: Cell, pickled: Pickled, numbers: list[int], tell: Any = None
+) -> Trials:
     (number,) = numbers
     name = f"{outline.label} on {outline.problem.name}, trial {number},"
     warm_up = functools.partial(run_trials, dataclasses.replace(outline, budget=1), [0])
-    arguments = outline, sealed, number
+    arguments = outline, pickled, number
     return fresh.call(_run_alone, *arguments, name=name, warm_up=warm_up, tell=tell)
 
 
@@ -109,15 +111,15 @@ def tasks_for(cells: list[Cell], cancel: threading.Event | None) -> dict[Cell, T
     """For each cell but those whose code cannot leave this process. With no `cancel`, they are
     for a cluster."""
     tasks: dict[Cell, Task] = {}
-    seals: dict[Any, Sealed | None] = {}  # one for all the cells that have the same code
+    pickles: dict[Any, Pickled | None] = {}  # one for all the cells that have the same code
     for cell in cells:
         if cell.users_code:
             function = cell.problem.function if callable(cell.problem.function) else None
             code = id(function), cell.algorithm
-            if code not in seals:
-                seals[code] = seal_or_none((function, cell.algorithm), is_remote=not cancel)
-            if sealed := seals[code]:
-                tasks[cell] = functools.partial(_run_in_process, _outline(cell), sealed)
+            if code not in pickles:
+                pickles[code] = pickled_or_none((function, cell.algorithm), is_remote=not cancel)
+            if pickled := pickles[code]:
+                tasks[cell] = functools.partial(_run_in_process, _outline(cell), pickled)
         elif cell.is_compiled:
             tasks[cell] = functools.partial(_run_in_thread, cell, cancel)
         else:

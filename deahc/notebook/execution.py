@@ -39,7 +39,7 @@ def share_out(names: list[str], given: Mapping[str, Any]) -> dict[Settings, dict
     values = parameters.convert({checks.one_of("parameter", k, valid): v for k, v in given.items()})
     shares = {}
     for name in names:
-        share = {key: values.get(key, usual) for key, usual in defaults(name).items()}
+        share = {key: values.get(key, default) for key, default in defaults(name).items()}
         shares[Settings(name, share)] = share
     cluster.check(values.get("scheduler"))
     return shares

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from deahc import checks, locations
 from deahc.problems.catalogue import SUITE
 
-USUAL = {
+DEFAULTS = {
     "trials": None,
     "functions": " ".join(SUITE),
     "bbob_functions": "all",
@@ -42,7 +42,7 @@ _OF_A_SECTION = f"algorithms sizes F Cr reading boundary {_OF_A_STUDY}"
 class Notebook(NamedTuple):
     file: str  # in notebooks/, less its suffix
     parameters: str
-    defaults: Mapping[str, Any] = {}  # those that are not the usual ones
+    defaults: Mapping[str, Any] = {}  # those that are not in DEFAULTS
     peers: Sequence[str] = ()
 
 
@@ -118,8 +118,8 @@ def named(typed: str) -> str:
 def defaults(name: str) -> dict[str, Any]:
     """The notebook's parameters, as committed."""
     notebook = NOTEBOOKS[name]
-    usual = {key: value for key, value in USUAL.items() if key in notebook.parameters.split()}
-    return usual | dict(notebook.defaults)
+    shared = {key: value for key, value in DEFAULTS.items() if key in notebook.parameters.split()}
+    return shared | dict(notebook.defaults)
 
 
 def check_peers(notebook: str) -> None:

@@ -68,11 +68,11 @@ def _tuned(settings: Settings, algorithm: Algorithm, swept: Mapping[str, float])
     """The user's F and Cr, for a DE that does not set its own."""
     if not isinstance(algorithm, DifferentialEvolution) or algorithm.control != "fixed":
         return {}
-    values = {**settings.usual, **settings.values, **swept}
+    values = {**settings.defaults, **settings.values, **swept}
     return {
         name: values[name]
         for name, field in SWEEPABLE.items()
-        if values[name] != settings.usual[name]
+        if values[name] != settings.defaults[name]
         and isinstance(getattr(algorithm, field), DefaultValue)
     }
 

@@ -36,14 +36,14 @@ class Settings:
         index.check_peers(notebook)
         self.notebook = notebook
         folders.find_modules(notebook)
-        defaults = index.defaults(notebook)
-        has_readings = "reading" in defaults or "reading" in given
-        self.usual = usual = parameters.convert(index.USUAL | defaults)
-        defaults.pop("reading", None)
-        values = parameters.convert({**defaults, **given})
+        committed = index.defaults(notebook)
+        has_readings = "reading" in committed or "reading" in given
+        self.defaults = defaults = parameters.convert(index.DEFAULTS | committed)
+        committed.pop("reading", None)
+        values = parameters.convert({**committed, **given})
         self.lineup = lineup = Lineup(values, variables, columns_of(notebook))
         self.values = values = values | lineup.references
-        self.changed = {name: v for name, v in values.items() if v != usual[name]}
+        self.changed = {name: v for name, v in values.items() if v != defaults[name]}
         for name in ("reading", *parameters.PLUMBING):
             self.changed.pop(name, None)
         self.described = described(self.changed)
@@ -54,7 +54,9 @@ class Settings:
         self._check_sizes()
 
         # The inferred program favours the local search, so it is not the default for a newcomer.
-        is_papers = "reading" in values and set(lineup.methods.values()) <= set(usual["algorithms"])
+        is_papers = "reading" in values and set(lineup.methods.values()) <= set(
+            defaults["algorithms"]
+        )
         self.reading: str = values.get("reading") or ("inferred" if is_papers else "printed")
         self.made_with = {"reading": self.reading, "settings": self.described}
         swept = {name: values[name] for name in SWEEPABLE if isinstance(values.get(name), list)}
@@ -90,10 +92,10 @@ class Settings:
 
     def not_run(self, scope: Mapping[str, Any]) -> list[str]:
         """The functions and sizes that a claim of this scope covers, and the user has left out."""
-        functions = scope.get("problem", self.usual["functions"])
+        functions = scope.get("problem", self.defaults["functions"])
         missing = [name for name in functions if name not in self.functions]
         for size, symbol in (("dimension", "N"), ("population", "P")):
             if asked := self.values.get(f"{size}s"):
-                covered = scope.get(size, self.usual[f"{size}s"])
+                covered = scope.get(size, self.defaults[f"{size}s"])
                 missing += [f"{symbol} = {value}" for value in covered if value not in asked]
         return missing

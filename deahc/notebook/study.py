@@ -243,7 +243,7 @@ class Study(Scorecard):
     def _comparison(self, shared: CellResults, asked: CellResults) -> Results:
         """The marks refer to the user's first algorithm, or else to the first that was added."""
         labels = list(self.algorithms)
-        added = [label for label in labels if label not in self.settings.usual["algorithms"]]
+        added = [label for label in labels if label not in self.settings.defaults["algorithms"]]
         reference, *_ = *self.settings.lineup.users_labels, *added, *labels
         left_out = self._left_out.copy()
         if places := [f"P = {p}" for p in grouped(asked, "place") if not shared.where(place=p)]:

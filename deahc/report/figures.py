@@ -74,10 +74,11 @@ def page_of(count: int) -> Iterator[tuple[Figure, list[Any]]]:
     from matplotlib.figure import Figure
 
     rows = np.array_split(range(count), -(-count // (3 if count < 10 else 4)))
-    height = {1: 3.2, 2: 2.5}.get(count, 1.9 if count < 10 else 1.4)
+    height = {1: 3.2, 2: 2.5}.get(count, 1.9 if count < 10 else 1.55)
     with _default_style(), rc_context({"font.size": 8}):
         figure = Figure(figsize=(_PAGE_INCHES, min(height * len(rows), 300)), layout="constrained")
-        strips = figure.subfigures(len(rows), squeeze=False).ravel()
+        heights = [1.0] * (len(rows) - 1) + [1.12]  # the last row has the label of the x axis
+        strips = figure.subfigures(len(rows), squeeze=False, height_ratios=heights).ravel()
         places = [(strip, len(row)) for strip, row in zip(strips, rows, strict=True)]
         yield figure, [_panel(strip, 1, n, k + 1) for strip, n in places for k in range(n)]
 

@@ -104,6 +104,8 @@ def comparison(panels: Panels, algorithms: list[str]) -> Figure:
             axis.set_title(textwrap.fill(heading, 26), loc="left", parse_math=False)
             if not axis.get_subplotspec().is_first_col() and axis.get_ylabel() == "Error":
                 axis.set_ylabel("")
+            if axis.figure is not axes[-1].figure:  # which holds the last row
+                axis.set_xlabel("")
         add_key(figure)
     return figure
 

@@ -38,7 +38,7 @@ _WEAKEST_FIRST = [REFUTED, NOT_TESTED, ELSEWHERE, INCONCLUSIVE, IN_PART, HOLDS]
 _CLAIM_WORDS = ["section", "claim", "where", "outcome", "verdict", "evidence", "note", "settings"]
 _CLAIM_WORDS += ["part", "tables", "paper_outcome"]
 _CLAIM_NUMBERS = ["median", "low", "high", "floor", "ceiling", "paper_median"]
-_CLAIM_NUMBERS += ["low_over_cases", "high_over_cases"]
+_CLAIM_NUMBERS += ["low_over_cases", "high_over_cases", "cases"]
 _BLANK_CLAIM = dict.fromkeys(_CLAIM_WORDS, "") | dict.fromkeys(_CLAIM_NUMBERS, math.nan)
 _BLANK_CLAIM |= {"role": "remark", "reading": "printed", "parts": 1, "fitted": False}
 

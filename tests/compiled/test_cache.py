@@ -19,12 +19,14 @@ for name, method, options in [*runs, ("step", "DEahcSPX", overflowing)]:
 """
 
 
+@pytest.mark.slow
 def test_a_baseline_cpu_gives_the_same_bits():
     baseline = python(EVERYTHING, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
     assert baseline.stdout.count("\n") == 12
     assert baseline.stdout == python(EVERYTHING).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
 def test_the_hot_loops_use_vector_instructions_and_call_no_library(tmp_path):
     program = """
@@ -50,6 +52,7 @@ print(*de.reproduce.inspect_asm().values())"""
     assert not re.search(r"\$(cos|sin|exp|log|fma|rint|NRT_incref)\b", code)
 
 
+@pytest.mark.slow
 def test_the_cache_is_reused_repaired_and_never_stale(tmp_path):
     package, cache = copy_of_package(tmp_path), tmp_path / "cache"
 
@@ -67,6 +70,7 @@ def test_the_cache_is_reused_repaired_and_never_stale(tmp_path):
     assert evaluate() == (5.0625, True, files)
 
 
+@pytest.mark.slow
 def test_an_edit_to_an_extra_recompiles_it_and_leaves_the_rest(tmp_path):
     package = copy_of_package(tmp_path)
     (package / "optimize/constant.py").write_text("ANSWER = 41")
@@ -98,12 +102,14 @@ def test_compiled_code_imports_only_what_its_seal_covers():
     assert checked >= {"compiled", "problems", "algorithms", "optimize"}
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_written_is_harmless(tmp_path):
     (tmp_path / "file").touch()
     done = python(VALUE, DEAHC_CACHE_DIR=str(tmp_path / "file" / "cache"))
     assert float(done.stdout) == pytest.approx(10.0625)
 
 
+@pytest.mark.slow
 def test_the_cache_tells_our_array_type_from_numbas(tmp_path):
     program = """
 from numba import float64

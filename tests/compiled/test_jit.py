@@ -80,6 +80,7 @@ def test_a_function_from_outside_the_package_is_never_stale():
     assert [jit.jit(function)() for function in (lambda: 1, lambda: 2)] == [1, 2]
 
 
+@pytest.mark.slow
 def test_disabling_numba_is_said_not_to_apply(tmp_path):
     program = "import deahc; print(deahc.problem('sph', 2)([1, 2]))"
     done = python(program, NUMBA_DISABLE_JIT="1", DEAHC_CACHE_DIR=str(tmp_path))
@@ -105,6 +106,7 @@ def test_a_numba_that_lacks_an_internal_is_refused(monkeypatch):
         importlib.reload(deahc.compiled)
 
 
+@pytest.mark.slow
 def test_a_numba_that_rounds_otherwise_is_refused_and_caches_nothing(tmp_path):
     program = """
 from llvmlite.ir import IRBuilder

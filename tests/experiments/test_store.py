@@ -43,6 +43,7 @@ def test_results_do_not_depend_on_workers_order_or_earlier_trials(tmp_path):
     assert trials(tmp_path / "b", cells, 5)[1] == (0, 10)
 
 
+@pytest.mark.slow
 def test_a_python_function_gives_the_same_bits_in_worker_processes(tmp_path):
     cell = small_cell(Problem("mine", lambda x: float(x @ x), [(-1, 2)] * 3), budget=300)
     assert trials(tmp_path, [cell], 3)[0] == [run_trials(cell, range(3)).tobytes()]
@@ -78,6 +79,7 @@ def test_a_cell_is_rebuilt_from_its_description(method):
         assert key_of(rebuild(json.loads(json.dumps(describe(cell))))) == key_of(cell)
 
 
+@pytest.mark.slow
 def test_an_edited_function_or_algorithm_gets_a_new_key(tmp_path):
     package = copy_of_package(tmp_path)
     edit(package / "problems/formulas.py", "+ 0.1 * radius", "+ 0.2 * radius")
@@ -92,6 +94,7 @@ print(*(key_of(small_cell(*cell)) for cell in [("sph", "DE"), ("sal", "DE"), ("s
     assert [a == b for a, b in zip(edited, usual, strict=True)] == [True, False, False]
 
 
+@pytest.mark.slow
 def test_editing_a_users_module_its_helper_or_its_data_gets_a_new_key(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "weight.txt").write_text("1")
@@ -251,6 +254,7 @@ sunk = deahc.Problem("sunk", lambda x: float(x @ x) - 5, [(-1, 1)] * 3)
 """
 
 
+@pytest.mark.slow
 def test_editing_an_algorithm_gets_a_new_key(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text(MINE)

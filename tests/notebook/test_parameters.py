@@ -72,6 +72,7 @@ def test_a_bad_file_is_named(tmp_path, content, message):
         convert(read_file(tmp_path / "p.yaml"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -46,7 +46,7 @@ def edited(about, arrays, rng):
 
 def saved_states(methods):
     """Lists of states: those that the releases saved, and those of each method along a run."""
-    paths = sorted(Path(__file__).parent.glob("stored/searches/*_*.npz"))
+    paths = sorted(Path(__file__).parents[1].glob("releases/*/searches/*.npz"))
     yield [read_archive(path, "a deahc optimizer", FORMAT) for path in paths]
     for method, polish in product(methods, (True, False)):
         optimizer = Optimizer([(-3, 3)] * 2, method, max_evals=900, polish=polish, rng=1)

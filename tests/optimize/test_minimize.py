@@ -344,6 +344,7 @@ def test_a_jitted_objective_takes_the_same_path_and_raises_its_own_exception():
         minimize(jitted_bowl, BOX, (np.zeros(2), -1.0))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 @pytest.mark.parametrize("fun", ["deahc.problem('ras', 30)", "lambda x: x @ x"])
 def test_ctrl_c_returns_the_best_point_so_far(fun):

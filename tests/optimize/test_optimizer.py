@@ -30,6 +30,7 @@ def test_the_points_are_those_of_minimize_through_saves_and_loads(method, tmp_pa
         np.testing.assert_array_equal(optimizer.result[field], expected[field])
 
 
+@pytest.mark.slow
 def test_four_generations_here_and_six_in_a_new_process(tmp_path):
     whole = finish(Optimizer(BOX, "DESP", rng=1), batches=11).result
     optimizer = finish(Optimizer(BOX, "DESP", rng=1), batches=5)
@@ -100,6 +101,7 @@ def test_an_edited_file_is_refused(size, has_digest, tmp_path):
         Optimizer.load(path)
 
 
+@pytest.mark.slow
 def test_no_edit_of_a_file_without_a_digest_crashes_or_hangs(tmp_path):
     """Release 0.1.0 wrote no digest. The child process runs tests/optimize/fuzz.py."""
     output = run([sys.executable, ROOT / "tests/optimize/fuzz.py", 80], tmp_path).stdout

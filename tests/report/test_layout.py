@@ -92,12 +92,14 @@ def test_a_table_marks_the_significant_winner(tmp_path):
     assert found.latex().count("textbf") == found.markdown().count("**") // 2 == 1
 
 
+@pytest.mark.slow
 def test_a_name_stays_text_in_csv_and_file_names(hostile):
     assert table(hostile, 1).problem.tolist() == ["sph", f"'{NAME}"]
     assert len(list(hostile.glob("data/runs/*.npz"))) == len(list(hostile.rglob("*.npz"))) == 2
     assert "<script>" not in (hostile / "data/tables/table_01.md").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_latex_tables_compile_and_fit_the_page(hostile, tmp_path):
     pdflatex = program_or_skip("pdflatex")
     paths = [*ROOT.glob("data/tables/table_*.tex"), hostile / "data/tables/table_01.tex"]

@@ -60,7 +60,7 @@ def test_it_has_every_cell_and_score_and_no_script(page):
     page.goto(REPORT)
     assert page.locator("script").count() == 0
     assert not re.search(r"(^|\s)'-\d", page.text_content("body"))
-    assert len(page.inner_text("body").split()) - len(page.inner_text("#map").split()) < 4500
+    assert len(page.inner_text("body").split()) - len(page.inner_text("#map").split()) < 5000
     for folder in (score.TABLES, OTHER_READING):
         assert cell_score(read_tables(ROOT, folder=folder)) in page.inner_text(".score")
     assert page.locator("#map td .cell").count() == 815

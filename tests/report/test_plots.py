@@ -86,7 +86,7 @@ def test_the_comparison_is_fit_to_print(functions, algorithms):
     for axis in figure.axes:
         box = axis.get_window_extent()
         right_ends[round(box.y0)] = box.x1 / figure.bbox.x1
-        assert (box.height > 0.7 * figure.dpi, box.y0 > key.y1) == (True, True)
+        assert (box.height > 0.85 * figure.dpi, box.y0 > key.y1) == (True, True)
         ticks = [label.get_window_extent() for label in axis.get_xticklabels()]
         assert not any(left.overlaps(right) for left, right in itertools.pairwise(ticks))
         assert max(reversed(axis.lines), key=lambda line: line.zorder).get_label() == names[0]

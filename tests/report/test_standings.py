@@ -265,17 +265,18 @@ def test_the_curves_have_a_row_for_each_trial_and_count():
     assert [errors["a", 1, 30], errors["b", 0, 1500], errors["b", 1, 3000]] == [52, 28, 4]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("names", "parts"),
     [
         (NAMES, 1),
         ([*NAMES, "a sixth"], 1),
         ([f"SHADE WITHOUT THE ARCHIVE NO {k}" for k in range(8)], 1),
-        ([f"MMMMMMMMMM_with_no_gap_at_all{k}" for k in range(12)], 2),
+        ([f"SHADE_with_no_gap_in_its_name{k}" for k in range(12)], 2),
     ],
 )
 def test_each_part_fits_a_two_column_article_and_has_the_reference(names, parts, tmp_path):
-    runs = made_up(names, 8, 3)
+    runs = made_up(names, 8, 100)
     latex = latex_of(standings_of(runs, names[1]))
     compiled(latex, tmp_path)
     tables = latex.split(r"\begin{table*}")[1:]
@@ -293,6 +294,7 @@ def test_each_part_fits_a_two_column_article_and_has_the_reference(names, parts,
     assert "& paper" not in Table("I", compare_with_paper("I", runs)).latex()
 
 
+@pytest.mark.slow
 def test_a_long_table_with_many_digits_fits_its_pages(tmp_path):
     runs = [
         result(name, problem, 1e6 + 1e-5 * place * SPREAD, swept={"F": f})
@@ -303,6 +305,7 @@ def test_a_long_table_with_many_digits_fits_its_pages(tmp_path):
     compiled(latex_of(standings_of(runs)), tmp_path)
 
 
+@pytest.mark.slow
 def test_labels_print_as_typed(tmp_path):
     names = ["(μ,λ)–ES’s", "Łódź_ą--β", "ΔΩ e\u0301ß", '#1 ~^"&%{}<>']
     standings = standings_of(made_up(names, 8, 3))
@@ -313,6 +316,7 @@ def test_labels_print_as_typed(tmp_path):
     assert [name for name in names if name.replace("e\u0301", "é") not in found] == []
 
 
+@pytest.mark.slow
 def test_each_character_compiles_or_is_named(tmp_path):
     known = [c for c in map(chr, range(33, 0x2300)) if not text.unprintable(c)]
     assert len(known) > 300

@@ -104,7 +104,8 @@ def test_what_is_unfair_is_said_in_the_run_and_marked_in_the_table(compared):
     }
     lines = read(compared, "tables/comparison_V-C.tex").splitlines()
     for problem, outside in (("sph", []), ("F7", [1, 2])):
-        marks = next(line for line in lines if line.startswith(problem)).split("&")[2::2]
+        row = next(line for line in lines if line.startswith(problem))
+        marks = row.split("[-1pt]")[1].split("&")[2::2]  # on the second line of each entry
         assert [k for k, mark in enumerate(marks) if r"\dagger" in mark] == outside
         assert [k for k, mark in enumerate(marks) if r"\ddagger" in mark] == [2]
     assert {rf"$\dagger$ {OUTSIDE}", rf"$\ddagger$ {EARLY}"} <= set(lines)
@@ -231,7 +232,9 @@ def lost(fun, bounds, max_evals, rng):
 
 @pytest.mark.filterwarnings("error:constrained_layout not applied")
 @pytest.mark.parametrize("section", score.SECTIONS)
-def test_nonsense_is_named_in_each_section_and_the_rest_is_written(section, tmp_path):
+def test_nonsense_is_named_in_each_section_and_the_rest_is_written(section, tmp_path, request):
+    if section != "V-C":  # the others draw the same kinds of figure
+        request.getfixturevalue("undrawn")
     box = [(-1, 1)] * 2
     functions = [
         "F5",

@@ -143,7 +143,7 @@ class _Unpickler(pickle.Unpickler):
 
 
 @dataclasses.dataclass(frozen=True)
-class Sealed:
+class Pickled:
     sources: Sources
     content: bytes
     buffers: list[Any]
@@ -192,7 +192,7 @@ def _cells_names(survey: _Pickler, imported: dict[Place, Any]) -> dict[str, Any]
     return {name: thing for name, thing in cells.items() if id(thing) in defined}
 
 
-def seal(thing: Any, is_remote: bool = False) -> Sealed:
+def _pickled(thing: Any, is_remote: bool = False) -> Pickled:
     """Raises whatever a part that cannot be pickled raises."""
     files = importable_modules()
     with _by_value(users_modules().keys() - files):
@@ -210,20 +210,20 @@ def seal(thing: Any, is_remote: bool = False) -> Sealed:
     cells_files = {code.co_filename for code in pickler.cells_code}
     lines = {file: linecache.getlines(file) for file in cells_files}
     sources = found.sources.with_data() if is_remote else found.sources
-    return Sealed(sources, content.getvalue(), pickler.buffers, found.environment, lines)
+    return Pickled(sources, content.getvalue(), pickler.buffers, found.environment, lines)
 
 
-def _open(sealed: Sealed) -> None:
-    sealed.open()
+def _open(pickled: Pickled) -> None:
+    pickled.open()
 
 
-def seal_or_none(thing: Any, is_remote: bool = False) -> Sealed | None:
+def pickled_or_none(thing: Any, is_remote: bool = False) -> Pickled | None:
     """None if another process could not open it."""
     try:
-        sealed = seal(thing, is_remote)
-        fresh.call(_open, sealed, name="importing your code")
+        pickled = _pickled(thing, is_remote)
+        fresh.call(_open, pickled, name="importing your code")
     except EditedError:
         raise
     except Exception:  # each kind of object refuses in its own way
         return None
-    return sealed
+    return pickled
