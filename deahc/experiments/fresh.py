@@ -106,7 +106,7 @@ def call(
     function: Any,
     *arguments: Any,
     name: str | None,
-    warm_up: Callable[[], object] | None = None,
+    warm_up: bytes | None = None,
     tell: Callable[[str], None] | None = None,
 ) -> Any:
     """Whatever goes wrong is a TrialError. A user's things must be `Pickled`. A job with no `name`
@@ -116,7 +116,7 @@ def call(
         with (scratch / "job").open("wb") as file:
             pickle.dump(functools.partial(function, *arguments), file, protocol=5)
         place = os.getcwd(), sys.path, environment
-        code = _ask(host.Request(scratch, pickle.dumps(warm_up), bool(name), CAN_FORK, *place))
+        code = _ask(host.Request(scratch, warm_up, bool(name), CAN_FORK, *place))
         try:
             outcome = pickle.loads((scratch / "reply").read_bytes())
         except (OSError, EOFError, pickle.UnpicklingError):

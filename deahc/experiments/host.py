@@ -11,6 +11,7 @@ closes, which it does however the kernel ends, the host ends its job and itself.
 """
 
 import contextlib
+import functools
 import gc
 import importlib
 import os
@@ -38,7 +39,7 @@ class Request(NamedTuple):
     """It is plain data, so that the thread that reads it imports nothing beside the main one."""
 
     scratch: Path
-    warm_up: bytes  # a pickled call or None, with which the host loads compiled code only once
+    warm_up: bytes | None  # a pickled call, with which the host loads compiled code only once
     is_users: bool  # if not, the host runs the job itself
     may_fork: bool
     folder: str
@@ -69,6 +70,12 @@ def _end_group(pid: int) -> None:
                 os.killpg(pid, signal.SIGTERM)
                 time.sleep(0.01)
             kill(pid)
+
+
+@functools.lru_cache(maxsize=1)
+def _warm_up(call: bytes) -> None:
+    with contextlib.suppress(Exception):
+        pickle.loads(call)()
 
 
 class _Host:
@@ -122,9 +129,8 @@ class _Host:
         if not request.is_users:
             (request.scratch / "reply").write_bytes(job.outcome_of(job.run, request.scratch))
             return 0
-        with contextlib.suppress(Exception):
-            if request.may_fork and (warm_up := pickle.loads(request.warm_up)):
-                warm_up()
+        if request.may_fork and request.warm_up:
+            _warm_up(request.warm_up)
         code = self._fork(request.scratch) if request.may_fork else self._spawn(request.scratch)
         _end_group(*self._running)
         self._running.clear()

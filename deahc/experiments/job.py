@@ -21,6 +21,7 @@ import sys
 import threading
 import time
 import traceback
+from _io import _IOBase
 from collections.abc import Callable
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
@@ -74,7 +75,7 @@ class _Process:
 current: _Process
 
 
-def _outermost_first(file: io.IOBase) -> tuple[bool, ...]:
+def _outermost_first(file: _IOBase) -> tuple[bool, ...]:
     """Text, then a library's wrapper such as gzip's, then a buffer, and last the raw file."""
     is_pythons = type(file).__module__ == "_io"
     return not isinstance(file, io.TextIOBase), is_pythons, isinstance(file, io.RawIOBase)
@@ -86,7 +87,7 @@ def _tidy() -> None:
         for child in multiprocessing.active_children():  # its exit handler would wait for them
             child.terminate()
     atexit._run_exitfuncs()
-    files = [thing for thing in gc.get_objects() if issubclass(type(thing), io.IOBase)]
+    files = [thing for thing in gc.get_objects() if issubclass(type(thing), _IOBase)]
     for file in sorted(files, key=_outermost_first):
         with contextlib.suppress(Exception):
             if file.writable():

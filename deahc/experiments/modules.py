@@ -18,11 +18,12 @@ from importlib.machinery import ModuleSpec, SourceFileLoader
 from importlib.util import spec_from_file_location
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NoReturn
 
 from deahc.locations import PACKAGE
 
 _LIBRARIES = (os.path.dirname(os.__file__) + os.sep, f"{PACKAGE}{os.sep}")
+from_text: set[str] = set()  # the modules that this process has imported from `Sources`
 
 
 @functools.cache
@@ -82,6 +83,12 @@ def _copy_of(file: str, content: bytes | None = None) -> str:
     return str(copy)
 
 
+class _TextLoader(SourceFileLoader):
+    def path_stats(self, path: str) -> NoReturn:
+        """With no date for the file, no bytecode is read or written."""
+        raise OSError
+
+
 @dataclasses.dataclass(frozen=True)
 class Sources:
     roots: list[str]  # the modules to import, which import the rest
@@ -112,10 +119,11 @@ class Sources:
         """What makes this one of `sys.meta_path`'s finders."""
         if name not in self.files:
             return None
+        from_text.add(name)
         file, text = self.files[name], self.texts[name]
         source = file if _has_text(file, text) else _copy_of(file, text)
         origin = file if self._is_at_home else _copy_of(file, text)
-        return spec_from_file_location(name, origin, loader=SourceFileLoader(name, source))
+        return spec_from_file_location(name, origin, loader=_TextLoader(name, source))
 
     @contextlib.contextmanager
     def imported(self) -> Iterator[None]:

@@ -80,10 +80,11 @@ class _ValuePickler(cloudpickle.Pickler):
         return super().reducer_override(thing)
 
 
-def generators_in(thing: Any) -> list[Any]:
-    """The generators of random numbers that a thing holds or names, if it can be pickled."""
+def generators_in(thing: Any, modules: Iterable[str]) -> list[Any]:
+    """The generators of random numbers that a thing holds, or names in these modules of the user's,
+    if it can be pickled."""
     pickler = _ValuePickler(_NOWHERE)
-    with contextlib.suppress(Exception), _by_value(users_modules()):
+    with contextlib.suppress(Exception), _by_value(modules):
         pickler.dump(thing)
         return pickler.generators
     return []

@@ -4,16 +4,17 @@ every generator of random numbers seeded for it."""
 import dataclasses
 import functools
 import itertools
+import pickle
 import random
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import cloudpickle
 import numpy as np
 from numba import _helperlib
 
-from deahc.experiments import fresh, job
+from deahc.experiments import fresh, job, modules
 from deahc.experiments.cell import Cell, Trials, advance, run_trials
 from deahc.experiments.pickling import Pickled, generators_in, pickled_or_none
 from deahc.experiments.users_code import with_function
@@ -24,8 +25,8 @@ _GRACE_SECONDS = 2.0
 _GRACE_CALLS = 100
 
 
-def _seed(cell: Cell, number: int) -> None:
-    for place, generator in enumerate([np.random, random, *generators_in(cell)]):
+def _seed(cell: Cell, number: int, users_modules: Iterable[str]) -> None:
+    for place, generator in enumerate([np.random, random, *generators_in(cell, users_modules)]):
         words = np.random.SeedSequence(cell.seed_of(number), spawn_key=[place]).generate_state(4)
         if isinstance(generator, np.random.BitGenerator):
             type(generator).__init__(generator, words)  # which seeds what it spawns too
@@ -41,7 +42,7 @@ def run_here(cell: Cell, number: int) -> Trials:
     """One trial of code that cannot be pickled. The global generators are only lent to it."""
     states = np.random.get_state(), random.getstate()  # noqa: NPY002
     try:
-        _seed(cell, number)
+        _seed(cell, number, modules.users_modules())
         return run_trials(cell, [number])
     finally:
         np.random.set_state(states[0])  # noqa: NPY002
@@ -53,7 +54,7 @@ def _run_alone(outline: Cell, pickled: Pickled, number: int) -> Trials:
     function, algorithm = pickled.open()
     problem = with_function(outline.problem, function)
     cell = dataclasses.replace(outline, problem=problem, algorithm=algorithm)
-    _seed(cell, number)
+    _seed(cell, number, modules.from_text)
     search = cell.search(number)
     job.current.progress = lambda: search.run.evaluations
     refusals = itertools.count()
@@ -79,7 +80,8 @@ def _run_in_process(
 ) -> Trials:
     (number,) = numbers
     name = f"{outline.label} on {outline.problem.name}, trial {number},"
-    warm_up = functools.partial(run_trials, dataclasses.replace(outline, budget=1), [0])
+    brief = dataclasses.replace(outline, budget=1)
+    warm_up = pickle.dumps(functools.partial(run_trials, brief, [0]))
     arguments = outline, pickled, number
     return fresh.call(_run_alone, *arguments, name=name, warm_up=warm_up, tell=tell)
 
