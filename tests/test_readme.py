@@ -57,7 +57,7 @@ def the_score():
 
 
 def test_every_number_in_the_findings_and_the_score_is_in_a_table():
-    part = README[README.index("we find:") : README.index("## Compare your own")]
+    part = README[README.index("We find:") : README.index("## Compare your own")]
     part = re.sub(r"In a clone, with.*?!\[|\]\(.*?\)|\d\. \*\*", "", part)
     for phrase in [*the_findings(), *the_score()]:
         assert phrase in part

@@ -201,6 +201,7 @@ def test_a_batch_that_reaches_the_target_counts_whole():
     assert minimize(lambda x: x.sum(axis=0), BOX, **options).nfev == 20
 
 
+@pytest.mark.slow
 def test_worker_processes_take_a_closure_and_its_exception(tmp_path):
     def logged(x):
         with open(tmp_path / f"calls_{os.getpid()}", "a") as file:
