@@ -27,7 +27,8 @@ Place = tuple[Any, ...]  # a module's name, and the keys that lead from it to a 
 
 
 class EditedError(ValueError):
-    pass
+    def __init__(self, file: str) -> None:
+        super().__init__(f"{file} has been edited since it was imported. Restart the kernel.")
 
 
 def _members(thing: Any) -> dict[Any, Any]:
@@ -143,10 +144,7 @@ def _refuse_if_edited(name: str, file: str, text: bytes) -> None:
         is_from_file = isinstance(function, FunctionType) and function.__code__.co_filename == file
         if is_from_file and _instructions(function.__code__) not in in_text:
             vars(sys.modules[name].__spec__).pop("deahc_text", None)  # the edit may yet be undone
-            raise EditedError(
-                f"{file} has been edited since it was imported. Restart the kernel, and run its "
-                "cells again."
-            )
+            raise EditedError(file)
 
 
 def _import_afresh(sources: Sources) -> tuple[Sources, dict[Place, bytes], set[str]]:

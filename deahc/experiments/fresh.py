@@ -87,7 +87,7 @@ def _watched(name: str, tell: Callable[[str], None] | None) -> Iterator[Path]:
             with contextlib.suppress(OSError):
                 if time.time() - (scratch / "progress").stat().st_mtime > STUCK_SECONDS:
                     words = f"has made no evaluation for {STUCK_SECONDS:g} s, and goes on."
-                    (tell or notices.send)(f"deahc: {name} {words}\n{_place_in_code(scratch)}")
+                    (tell or notices.send)(f"\ndeahc: {name} {words}\n{_place_in_code(scratch)}")
                     return
 
     with tempfile.TemporaryDirectory(prefix="deahc-", ignore_cleanup_errors=True) as folder:

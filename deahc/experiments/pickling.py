@@ -15,7 +15,7 @@ import os
 import pickle
 import random
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
@@ -98,6 +98,7 @@ class _Pickler(_ValuePickler):
         self.definitions: list[Any] = []  # functions and classes
         self.cells: dict[str, Any] | None = None  # the namespace of the cells' functions
         self.cells_code: list[CodeType] = []
+        self.named: dict[str, bytes] = {}  # the texts of the modules behind each module:name
         self._is_remote = is_remote
         self._places = {id(thing): place for place, thing in imported.items()}
         self._importable = importable_modules()
@@ -122,8 +123,10 @@ class _Pickler(_ValuePickler):
                 self.cells_code.append(thing.__code__)
         if isinstance(thing, CodeType):  # cloudpickle would drop the name of its file
             return marshal.loads, (marshal.dumps(thing),)
-        if isinstance(thing, Sources) and self._is_remote:
-            return Sources, dataclasses.astuple(thing.with_data())
+        if isinstance(thing, Sources):
+            self.named |= thing.texts
+            if self._is_remote:
+                return Sources, dataclasses.astuple(thing.with_data())
         if is_jitted(thing) and not self._is_remote:  # numba would send it without its cache
             return *thing.__reduce__(), {"_cache": thing._cache}
         return super().reducer_override(thing)
@@ -157,9 +160,7 @@ class Pickled:
             linecache.cache[file] = 0, None, lines, file
         with self.sources.imported():
             os.environ.update(self.environment)
-        thing, edits = _Unpickler(io.BytesIO(self.content), buffers=self.buffers).load()
-        for edit in edits:
-            changes.put(*edit)
+        _, thing = _Unpickler(io.BytesIO(self.content), buffers=self.buffers).load()
         return thing
 
 
@@ -193,21 +194,32 @@ def _cells_names(survey: _Pickler, imported: dict[Place, Any]) -> dict[str, Any]
     return {name: thing for name, thing in cells.items() if id(thing) in defined}
 
 
+def _changes_for(survey: _Pickler, modules: Collection[str]) -> changes.Changes:
+    """In the modules that the kernel's things need. Any that the cells have imported may matter,
+    though the code never names it; but a module:name is to be read from its file."""
+    needed = survey.modules.intersection(modules)
+    if needed or survey.cells:
+        cells = survey.cells or vars(sys.modules["__main__"])
+        needed |= set(map(_module_of, list(cells.values()))) - survey.named.keys()
+    found = changes.since_import([name for name in modules if name in needed])
+    for name, text in found.sources.texts.items():
+        if survey.named.get(name, text) != text:  # one process cannot hold both versions
+            raise EditedError(found.sources.files[name])
+    return found
+
+
 def _pickled(thing: Any, is_remote: bool = False) -> Pickled:
     """Raises whatever a part that cannot be pickled raises."""
     files = importable_modules()
     with _by_value(users_modules().keys() - files):
         survey = _Pickler(_NOWHERE, changes.contents(files))
         survey.dump(thing)
-        # A module that the cells have imported may matter though the code never names it.
-        cells = survey.cells or vars(sys.modules["__main__"])
-        needed = survey.modules | set(map(_module_of, list(cells.values())))
-        found = changes.since_import([name for name in files if name in needed])
+        found = _changes_for(survey, files)
         names = _cells_names(survey, found.unchanged)
         edits = found.edits + [(("__main__", name), value) for name, value in names.items()]
         content = io.BytesIO()
         pickler = _Pickler(content, found.unchanged, is_remote)
-        pickler.dump((thing, edits))
+        pickler.dump(([_Call(changes.put, edit) for edit in edits], thing))
     cells_files = {code.co_filename for code in pickler.cells_code}
     lines = {file: linecache.getlines(file) for file in cells_files}
     sources = found.sources.with_data() if is_remote else found.sources

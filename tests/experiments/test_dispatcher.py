@@ -258,3 +258,16 @@ def test_a_list_of_problems_in_a_file_runs(home, tmp_path):
     frame = rerun(tmp_path, "suite:SUITE", "DE")[0].set_index("problem")
     assert frame["mean"][["at 2", "at 5"]].tolist() == [2, 5]
     assert frame.boundary[["ras", "F7"]].tolist() == ["none", "none"]
+
+
+def test_two_problems_of_one_name_each_run_their_own_function(tmp_path):
+    study = Study("V-C", out=tmp_path, **SMALL)
+    problems = [deahc.Problem("p", lambda x, n=n: n, [(0, 1)] * n, 0) for n in (2, 3)]
+    runs = study.run(problems, {"DE": "DE"}, boundary="clip")
+    assert [result.sample().mean for result in runs] == [2, 3]
+
+
+def test_namesakes_in_two_modules_go_by_their_modules(code, tmp_path):
+    (code / "other.py").write_text("from mine import search")
+    frame, _ = rerun(tmp_path, algorithms="mine:search, other:search")
+    assert frame.algorithm.tolist() == ["mine:search", "other:search"]

@@ -480,7 +480,7 @@ def test_a_stuck_trial_is_named_and_goes_on_and_a_slow_one_is_not(user, monkeypa
     monkeypatch.setattr(fresh, "STUCK_SECONDS", 2)
     assert user.run({"Mine": "alg:stuck"}, "alg:slow", trials=1, workers=2) == [[4], [1]]
     (notice,) = (words for words in user.said if "no evaluation" in words and "trial" in words)
-    assert notice.startswith("deahc: Mine on sph, trial 0, has made no evaluation for 2 s")
+    assert notice.lstrip().startswith("deahc: Mine on sph, trial 0, has made no evaluation for 2 s")
     assert "time.sleep(3)  # as good as for ever" in notice
 
 

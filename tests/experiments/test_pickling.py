@@ -9,7 +9,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from support import python
+from support import edit, python
 from users import User, only
 
 CONFIG = """
@@ -181,3 +181,28 @@ def test_what_a_module_draws_on_import_is_the_same_in_every_trial(user):
     user.write("alg.py", text + "\ndef search(fun, *_):\n    show(fun, AT)")
     (errors,) = user.run("alg:search", trials=4)
     assert len(set(errors)) == 1
+
+
+@only("two")
+def test_a_name_is_read_from_its_file_though_the_cells_have_imported_it(user, monkeypatch):
+    text = """
+        import deahc
+        LEVEL = 2
+        def search(fun, *_):
+            show(fun, LEVEL)
+        held = deahc.Problem("held", lambda x: x[0] + 0 * LEVEL, [(0, 9)], 0)
+        """
+    user.write("alg.py", text)
+    sys.path.insert(0, str(user.folder))
+    cells = user.type("""
+        import alg, deahc
+        alg.LEVEL = 3
+        typed = deahc.Problem("typed", lambda x: x[0], [(0, 9)], 0)
+        """)
+    monkeypatch.setattr(sys.modules["__main__"], "alg", cells["alg"], raising=False)
+    functions = ["sph", cells["typed"], cells["alg"].held]
+    assert user.run("alg:search", functions=functions, trials=1) == [[4], [2], [3]]
+    edit(user.folder / "alg.py", "LEVEL = 2", "LEVEL = 5")
+    assert user.run("alg:search", functions=functions[:2], trials=1) == [[25], [5]]
+    with pytest.raises(ValueError, match="Restart the kernel"):
+        user.run("alg:search", functions=functions)

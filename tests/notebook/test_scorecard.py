@@ -84,7 +84,8 @@ def test_a_claim_that_is_reworded_is_scored_once(study):
 
 
 def test_run_checks_its_arguments(study):
-    (result,) = study.run(["sph"], {"x": "deahcspx"}, boundary="None", reading="Inferred")
+    (result,) = study.run(["sph"], {"x": "deahcspx"}, boundary="None", reading="Inferred", seed=0)
+    assert result.cell.seed == 0
     assert (result.cell.algorithm.updating, result.cell.boundary) == ("immediate", "none")
     with pytest.raises(ValueError, match="unknown reading 'both'"):
         study.run(["sph"], PAIR, boundary="none", reading="both")

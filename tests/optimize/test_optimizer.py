@@ -115,3 +115,21 @@ def test_both_front_doors_show_their_options_and_refuse_others():
     assert {*shared, "workers"} < set(inspect.signature(minimize).parameters)
     with pytest.raises(TypeError, match="unknown keyword 'workers'; valid: bounds, method, max_ev"):
         Optimizer(BOX, workers=2)
+
+
+def test_it_takes_each_of_the_options_that_minimize_takes(monkeypatch):
+    plans = []
+
+    def noted(*arguments, **options):
+        plans.append(options)
+        raise StopIteration
+
+    shared = inspect.signature(Optimizer).parameters.values()
+    options = {p.name: object() for p in shared if p.kind is p.KEYWORD_ONLY}
+    assert {"xtol", "target", "rng"} < set(options)
+    for module in ("minimize", "optimizer"):
+        monkeypatch.setattr(f"deahc.optimize.{module}.make_plan", noted)
+    for start in (lambda: Optimizer(BOX, **options), lambda: minimize(bowl, BOX, **options)):
+        with pytest.raises(StopIteration):
+            start()
+    assert all(options.items() <= plan.items() for plan in plans)

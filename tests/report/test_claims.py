@@ -244,3 +244,9 @@ def test_an_algorithm_set_against_itself_seldom_holds():
     calibrate = runpy.run_path(ROOT / "scripts/calibrate.py")
     shares = calibrate["false_support"](splits=1, draws=40, sizes=(7, 80))
     assert shares.to_numpy().mean() <= 0.05
+
+
+def test_only_a_trial_that_stops_early_and_fails_is_an_early_failure():
+    stopped = result("a", [1, 1, 0, 1], [0, 0, 100, 0])
+    stopped.trials["evaluations"] = 200, 300, 100, 1000
+    assert draws(stopped, "early failures")[0] == (2 + 0.5) / (4 + 1)  # Jeffreys's estimate
