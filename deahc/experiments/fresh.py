@@ -115,7 +115,7 @@ def call(
     with _watched(name or "", tell if name else lambda _: None) as scratch:
         with (scratch / "job").open("wb") as file:
             pickle.dump(functools.partial(function, *arguments), file, protocol=5)
-        place = os.getcwd(), sys.path, environment
+        place = os.getcwd(), list(map(str, sys.path)), environment
         code = _ask(host.Request(scratch, warm_up, bool(name), CAN_FORK, *place))
         try:
             outcome = pickle.loads((scratch / "reply").read_bytes())

@@ -8,6 +8,7 @@ In the job's scratch folder:
     stalled    where it is, while it does not
 """
 
+import _thread
 import atexit
 import contextlib
 import ctypes
@@ -134,5 +135,5 @@ def main(scratch: str | Path) -> NoReturn:
     np.random.seed(0)  # noqa: NPY002
     random.seed(0)
     gc.freeze()
-    threading.Thread(target=current.watch, daemon=True).start()
+    _thread.start_new_thread(current.watch, ())  # code that joins all threads is not to see it
     current.end(outcome_of(run, Path(scratch)))

@@ -37,14 +37,15 @@ PROGRAMS = {
             return seen, config.F, globals()["step_" + "a"](), pickle.loads(pickle.dumps(Point(2)))
         """,
     "the top level": """
-        import decimal, os, numpy as np, config
+        import decimal, os, threading, numpy as np, config
         os.environ["DEAHC_TEST_LEVEL"] = "1000"
         decimal.getcontext().prec = 5
         np.seterr(divide="raise")
         config.OFFSET = 12
         def answer():
             seventh = decimal.Decimal(1) / 7
-            return os.environ["DEAHC_TEST_LEVEL"], seventh, np.geterr(), config.OFFSET
+            state = seventh, np.geterr(), config.OFFSET, threading.active_count()
+            return os.environ["DEAHC_TEST_LEVEL"], state
         """,
     "files and processes": """
         import atexit, gzip, logging, multiprocessing
