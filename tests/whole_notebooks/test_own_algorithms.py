@@ -1,6 +1,6 @@
 """A researcher's comparison, from the parameters to the files."""
 
-import csv
+import codecs
 import functools
 import json
 import math
@@ -190,13 +190,12 @@ def test_only_a_users_words_bring_a_byte_order_mark(compared, tmp_path):
     paths = [*compared.glob("data/t*/*.csv")]
     with_label = [path for path in paths if "μ" in path.read_text("utf-8")]
     assert len(with_label) >= 6
-    assert all(path.read_bytes().startswith(b"\xef\xbb\xbf") for path in with_label)
+    assert all(path.read_bytes().startswith(codecs.BOM_UTF8) for path in with_label)
     assert "μ whole" in write_report(compared).read_text("utf-8")
     rerun("V-C", tmp_path)
     assert "±" in read(tmp_path, "tables/table_01.csv")
-    for path in tmp_path.glob("data/t*/*.csv"):
-        with path.open(encoding="utf-8", newline="") as file:
-            assert next(csv.reader(file))[0] in ("problem", "section")
+    starts = {path.read_bytes()[:3] for path in tmp_path.glob("data/t*/*.csv")}
+    assert codecs.BOM_UTF8 not in starts
 
 
 @pytest.mark.usefixtures("undrawn")
