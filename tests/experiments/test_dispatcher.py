@@ -208,10 +208,10 @@ def test_a_problem_that_cannot_be_pickled_runs(home, tmp_path):
 
 
 def test_a_module_with_the_name_of_one_of_pythons_is_named(home, tmp_path):
-    (home / "queue.py").write_text("search = None")
-    with pytest.raises(ValueError, match=r"rename queue\.py"):
-        rerun(tmp_path, algorithms="queue:search")
-    (home / "queue.py").unlink()
+    (home / "random.py").write_text("search = None")
+    with pytest.raises(ValueError, match=r"rename random\.py"):
+        rerun(tmp_path, algorithms="random:search")
+    (home / "random.py").unlink()
 
 
 def test_a_sweep_leaves_a_setting_that_a_de_states_even_if_it_is_the_default(tmp_path):
