@@ -97,7 +97,13 @@ def as_changed(stated: Stated, settings: Settings, reading: str, **more: Any) ->
     if scale != 1:
         changes["budget_scale"] = scale
     budget = max(round(stated.evaluations * scale), 1)
-    changed = Stated(label, problem, algorithm, population, boundary, budget, *stated[6:])
+    changed = stated._replace(
+        problem=problem,
+        algorithm=algorithm,
+        population=population,
+        boundary=boundary,
+        budget=budget,
+    )
     return dataclasses.replace(
         as_stated(changed, **more),
         departures=described(changes),

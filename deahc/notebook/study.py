@@ -141,8 +141,17 @@ class Study(Scorecard):
             stated = []
             for swept, problem in itertools.product(sweep or settings.sweep, problems):
                 for label, algorithm in algorithms.items():
-                    how = sizes.get(label, population), boundary, budget, population, swept
-                    stated.append(Stated(label, problem, algorithm_named(algorithm), *how))
+                    cell = Stated(
+                        label,
+                        problem,
+                        algorithm_named(algorithm),
+                        population=sizes.get(label, population),
+                        boundary=boundary,
+                        budget=budget,
+                        place=population,
+                        swept=swept,
+                    )
+                    stated.append(cell)
             this_run = f"{where}: {[cell.label + cell.problem.name for cell in stated]}"
             self._unfinished.add(this_run)
             runs = self._run(stated, count, where, reading, more)
