@@ -25,20 +25,12 @@ from deahc.experiments.store import read_cell
 ROOT = Path(__file__).parents[1]
 DEAHC = [sys.executable, "-m", "deahc"]
 # Other plugins, and the parser that cli.py leaves out too, would add seconds to each start.
-_START = """import os, sys, pytest
+_START = """import os, runpy, sys
 os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
 sys.modules["rfc3987_syntax"] = None
-sys.exit(pytest.main())"""
-NBVAL = [
-    sys.executable,
-    "-c",
-    _START,
-    "-qx",
-    "-p",
-    "nbval.plugin",
-    "--nbval",
-    "--nbval-current-env",
-]
+runpy.run_module(sys.argv.pop(1), run_name="__main__", alter_sys=True)"""
+MODULE = [sys.executable, "-c", _START]  # as `python -m`
+NBVAL = [*MODULE, "pytest", "-qx", "-p", "nbval.plugin", "--nbval", "--nbval-current-env"]
 SMALL = ["-p", "trials", "2", "-p", "budget_scale", "0.01"]
 BOX = [(-3, 3), (-3, 3)]
 IS_WINE = sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version")

@@ -3,13 +3,12 @@
 import os
 import re
 import shutil
-import sys
 from base64 import b64decode, b64encode
 
 import nbformat
 import pandas as pd
 import pytest
-from support import NBVAL, ROOT, edit, link_store, packages_or_skip, run
+from support import MODULE, NBVAL, ROOT, edit, link_store, packages_or_skip, run
 
 from deahc.beyond import bbob
 from deahc.experiments.verify import verify
@@ -140,6 +139,6 @@ def test_the_notebook_to_copy_comes_out_as_committed_and_papermill_reruns_it(tmp
     assert not wrong_pictures(nbformat.read(path, 4))
     run([*NBVAL, path], tmp_path, env=os.environ)
     given = "{trials: 2, functions: sph, max_evals: 3e2, out: small}"
-    run([sys.executable, "-m", "papermill", path, "rerun.ipynb", "-y", given], tmp_path)
+    run([*MODULE, "papermill", path, "rerun.ipynb", "-y", given], tmp_path)
     summary = pd.read_csv(tmp_path / "small/data/tables/summary.csv")
     assert summary[["trials", "evaluations"]].to_numpy().tolist() == [[2, 300]] * 4

@@ -5,14 +5,13 @@ import functools
 import json
 import math
 import os
-import sys
 
 import nbformat
 import numpy as np
 import pandas as pd
 import pytest
 from notebook_cells import run_cells
-from support import DEAHC, run, table
+from support import DEAHC, MODULE, run, table
 
 import deahc
 from deahc import files
@@ -182,7 +181,7 @@ def test_the_command_takes_labels_from_a_file_and_its_notebook_becomes_a_script(
     assert dict(zip(cells.algorithm, cells.population, strict=True)) == {"Ł": 50, "DE": 30}
     (notebook,) = tmp_path.glob("results/notebooks/*.ipynb")
     nbformat.validate(nbformat.read(notebook, 4))
-    run([sys.executable, "-m", "nbconvert", "--to", "script", notebook])
+    run([*MODULE, "nbconvert", "--to", "script", notebook])
     assert 'Study("V-C"' in notebook.with_suffix(".py").read_text("utf-8")
 
 

@@ -13,6 +13,7 @@ import psutil
 import pytest
 from support import (
     DEAHC,
+    MODULE,
     NBVAL,
     ROOT,
     SMALL,
@@ -31,7 +32,7 @@ from deahc.notebook.outputs import files_in
 from deahc.report import provenance
 
 V_C = notebooks()["V-C"]
-PAPERMILL = [sys.executable, "-m", "papermill", V_C, "rerun.ipynb"]
+PAPERMILL = [*MODULE, "papermill", V_C, "rerun.ipynb"]
 MINE = """import deahc
 def valley(n):
     return deahc.Problem("my valley", lambda x: float(abs(x - 1).sum()), [(-2, 2)] * n)
@@ -106,7 +107,7 @@ def test_plain_papermill_fails_on_a_misspelt_name(tmp_path):
 def test_a_misspelt_name_typed_into_the_parameters_cell_fails_too(tmp_path):
     edit(Path(shutil.copy(V_C, tmp_path / "typed.ipynb")), '"trials = 50', '"n_trails = 5')
     done = run(
-        [*PAPERMILL[:3], "typed.ipynb", "rerun.ipynb", "-p", "out", "here"], tmp_path, code=1
+        [*MODULE, "papermill", "typed.ipynb", "rerun.ipynb", "-p", "out", "here"], tmp_path, code=1
     )
     assert "unknown parameter 'n_trails'" in done.stderr
     assert "If it is a variable of yours" in done.stderr
@@ -203,7 +204,7 @@ def kept(fun, bounds, max_evals, rng):
     notebook.cells.insert(0, nbformat.v4.new_code_cell(cell))
     nbformat.write(notebook, tmp_path / "mine.ipynb")
     given = "{trials: 2, functions: sph, budget_scale: 0.001, workers: 1, out: out}"
-    command = [sys.executable, "-m", "papermill", "mine.ipynb", "rerun.ipynb", "-y", given]
+    command = [*MODULE, "papermill", "mine.ipynb", "rerun.ipynb", "-y", given]
     said = run(command, tmp_path).stderr
     assert (said.count("sent from"), said.count("kept in")) == (2, 2)
     run([*NBVAL, "rerun.ipynb"], tmp_path)
