@@ -1,7 +1,8 @@
 """report.html: an output folder's results on one page, with links to the files behind them."""
 
 import base64
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -53,9 +54,8 @@ def _files(out: Path, *patterns: str) -> Iterator[dict[str, Any]]:
                 continue
             frame = text.read_csv(path)
             if "settings" in frame and len(frame):
-                item["name"] += ". " + text.label(
-                    *frame[["reading", "settings"]].iloc[0].fillna("")
-                )
+                made_with = frame[["reading", "settings"]].iloc[0].fillna("")
+                item["name"] += ". " + text.label(*made_with)
                 frame = frame.drop(columns=["reading", "settings"])
             yield item | {"listing": Listing(frame, _KEYS.get(name.split()[0], ""))}
 
@@ -70,11 +70,11 @@ def _tables(out: Path) -> Iterator[dict[str, Any]]:
                 yield {"table": table, "section": section, "path": path, "anchor": anchor}
 
 
-def _claims(out: Path, claims: pd.DataFrame) -> Iterator[dict[str, Any]]:
+def _claims(out: Path, claims: pd.DataFrame, counted: pd.DataFrame) -> Iterator[dict[str, Any]]:
     """Each one's weakest part, with the rows of all its parts, and its outcome when confirmed."""
     confirmed = score.counted(score.read_claims(out, folder=score.CONFIRMATION))
     outcomes = dict(zip(confirmed.claim, confirmed.outcome, strict=True))
-    for number, claim in enumerate(score.counted(claims).to_dict("records"), 1):
+    for number, claim in enumerate(counted.to_dict("records"), 1):
         parts = claims[claims.claim == claim["claim"]].groupby("part", sort=False)
         rows = [some.to_dict("records") for _, some in parts]
         more = {
@@ -85,9 +85,9 @@ def _claims(out: Path, claims: pd.DataFrame) -> Iterator[dict[str, Any]]:
         yield {str(name): value for name, value in claim.items()} | more
 
 
-def render_report(out: Path, root: str = "") -> str:
-    """`root` leads from the page to `out`. The project's own results stand in for the printed
-    reading's cells if those were not run."""
+def prepare_report(out: Path) -> Callable[..., str]:
+    """Gives the page for a `root`, which leads from the page to `out`. The project's own results
+    stand in for the printed reading's cells if those were not run."""
     tables, claims = score.read_both(out)
     scores = score.scores(tables, claims)
     if tables and not any(how.startswith("Printed") for how in scores):
@@ -96,12 +96,12 @@ def render_report(out: Path, root: str = "") -> str:
         scores["Printed reading, from the project's own full run and not this one"] = printed
     records = provenance.read(out)
     counted = score.counted(claims)
-    return text.render(
+    return functools.partial(
+        text.render,
         "report.html",
-        root=root,
         answer=score.claim_score(counted[counted.role == "main"]),
         scores=scores,
-        claims=list(_claims(out, claims)),
+        claims=list(_claims(out, claims, counted)),
         pictures={picture.name: _address(picture.png) for picture in _pictures(tables, claims)},
         opening=list(_files(out, "figures/main_result.png")),
         findings=list(_files(out, f"{score.TABLES}/beyond/findings_summary.csv")),
@@ -121,7 +121,8 @@ def render_report(out: Path, root: str = "") -> str:
 
 def write_report(out: Path, is_refresh: bool = False) -> Path:
     """A refresh of the committed results also writes the copy in docs/."""
-    write_atomically(out / "report.html", render_report(out))
+    render = prepare_report(out)
+    write_atomically(out / "report.html", render(root=""))
     if is_refresh:
-        write_atomically(out / "docs/report.html", render_report(out, "../"))
+        write_atomically(out / "docs/report.html", render(root="../"))
     return out / "report.html"

@@ -13,7 +13,7 @@ from support import MODULE, NBVAL, ROOT, edit, link_store, packages_or_skip, run
 from deahc.beyond import bbob
 from deahc.experiments.verify import verify
 from deahc.notebook.index import NOTEBOOKS, defaults, notebooks
-from deahc.report.page import render_report
+from deahc.report.page import prepare_report
 from deahc.report.score import SCORED, read_claims
 
 # The benchmark's outputs are timings. It runs small in test_reproduce.py.
@@ -88,7 +88,7 @@ def with_digests(page):
 
 def test_the_report_is_of_the_committed_tables():
     committed = (ROOT / "docs/report.html").read_text("utf-8")
-    assert with_digests(render_report(ROOT, "../")) == with_digests(committed)
+    assert with_digests(prepare_report(ROOT)(root="../")) == with_digests(committed)
 
 
 def test_one_changed_digit_fails(tmp_path):

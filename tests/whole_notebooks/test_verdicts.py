@@ -12,7 +12,7 @@ from support import link_store
 from deahc.notebook import SUITE
 from deahc.notebook.index import notebooks
 from deahc.report import forest, score
-from deahc.report.page import render_report
+from deahc.report.page import prepare_report
 
 
 def words_of(page):
@@ -74,7 +74,7 @@ def test_the_opening_figure_shows_each_saving(stored):
 
 def test_the_report_tells_one_story_with_one_count(stored):
     out, names = stored
-    page = render_report(out)
+    page = prepare_report(out)(root="")
     sections = re.findall('<section id="(.*?)"', page)
     assert sections[:5] == ["answer", "opening", "main", "score", "claims"]
     words = words_of(page)
@@ -96,7 +96,7 @@ def test_claims_that_an_earlier_release_wrote_are_remarks(stored, tmp_path):
     pd.read_csv(stored[0] / name).drop(columns="role").to_csv(tmp_path / name, index=False)
     assert list(score.read_claims(stored[0]).role[:3]) == ["main", "main", "remark"]
     assert set(score.read_claims(tmp_path).role) == {"remark"}
-    assert "converges faster than DE" in render_report(tmp_path)
+    assert "converges faster than DE" in prepare_report(tmp_path)(root="")
 
 
 @pytest.mark.parametrize(
