@@ -54,9 +54,8 @@ class Settings:
         self._check_sizes()
 
         # The inferred program favours the local search, so it is not the default for a newcomer.
-        is_papers = "reading" in values and set(lineup.methods.values()) <= set(
-            defaults["algorithms"]
-        )
+        methods = set(lineup.methods.values())
+        is_papers = "reading" in values and methods <= set(defaults["algorithms"])
         self.reading: str = values.get("reading") or ("inferred" if is_papers else "printed")
         self.made_with = {"reading": self.reading, "settings": self.described}
         swept = {name: values[name] for name in SWEEPABLE if isinstance(values.get(name), list)}
