@@ -9,6 +9,14 @@ from deahc.report import provenance
 
 # `show(fun, level)` makes a trial's error `level` squared, on the sphere of one variable.
 SHOW = "def show(fun, level):\n    fun([level])\n"
+# A module with a composed DE, a search and a problem.
+MINE = """import deahc
+best = deahc.DifferentialEvolution(strategy="best1bin", mutation=0.6)
+def search(fun, bounds, max_evals, rng):
+    while True:
+        fun(rng.uniform(bounds[:, 0], bounds[:, 1]))
+sunk = deahc.Problem("sunk", lambda x: float(x @ x) - 5, [(-1, 1)] * 3)
+"""
 
 
 class User:

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from support import ROOT, copy_of_package, edit, packages_or_skip, python, small_cell
+from users import MINE
 
 import deahc
 from deahc import DifferentialEvolution, Problem, files, notices
@@ -243,15 +244,6 @@ def test_verify_does_without_the_peers_and_names_them(missing, tmp_path, capsys,
     assert f"of {4 - len(missing)} cells match bit for bit; 0 failed" in said
     for package in missing:
         assert f'skipped 1 of the cells: they need {package}: pip install ".[peers]"' in said
-
-
-MINE = """import deahc
-best = deahc.DifferentialEvolution(strategy="best1bin", mutation=0.6)
-def search(fun, bounds, max_evals, rng):
-    while True:
-        fun(rng.uniform(bounds[:, 0], bounds[:, 1]))
-sunk = deahc.Problem("sunk", lambda x: float(x @ x) - 5, [(-1, 1)] * 3)
-"""
 
 
 @pytest.mark.slow

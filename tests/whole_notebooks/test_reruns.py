@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from notebook_cells import run_cells
 from support import table
+from users import MINE
 
 import deahc
 from deahc.notebook import kernel, outputs
@@ -18,13 +19,6 @@ from deahc.report import score
 from deahc.report.page import write_report
 
 SMALL = {"trials": 3, "budget_scale": 0.01, "workers": 1}
-MINE = """import deahc
-best = deahc.DifferentialEvolution(strategy="best1bin", mutation=0.6)
-def search(fun, bounds, max_evals, rng):
-    while True:
-        fun(rng.uniform(bounds[:, 0], bounds[:, 1]))
-sunk = deahc.Problem("sunk", lambda x: float(x @ x) - 5, [(-1, 1)] * 3)
-"""
 
 
 def rerun(section, out, **typed):
