@@ -107,9 +107,9 @@ def _find_store(chosen: str | None) -> Path:
 
 def _verify(arguments: argparse.Namespace) -> int:
     from deahc.beyond import bbob
-    from deahc.experiments.verify import verify
     from deahc.notebook import parameters
     from deahc.processes import available_cores
+    from deahc.trials.verify import verify
 
     workers = parameters.convert({"workers": arguments.workers})["workers"] or available_cores()
     store = _find_store(arguments.out)

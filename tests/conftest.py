@@ -7,9 +7,9 @@ from support import dask_or_skip
 from users import User
 
 from deahc import notices
-from deahc.experiments import fresh
-from deahc.experiments.modules import users_modules
 from deahc.report.figures import Picture
+from deahc.trials import fresh
+from deahc.trials.modules import users_modules
 
 settings.register_profile(
     "seeded",

@@ -19,8 +19,8 @@ import deahc
 from deahc.algorithms.engine.search import Search
 from deahc.algorithms.methods import METHODS, algorithm_named
 from deahc.compiled.batch import PythonObjective
-from deahc.experiments.cell import Cell
-from deahc.experiments.store import read_cell
+from deahc.trials.cell import Cell
+from deahc.trials.store import read_cell
 
 ROOT = Path(__file__).parents[1]
 DEAHC = [sys.executable, "-m", "deahc"]

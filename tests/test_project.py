@@ -20,9 +20,9 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 DOCUMENTS = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # What each layer may import, besides the helpers that lie directly in the package.
 LAYERS = {"compiled": set(), "problems": {"compiled"}, "algorithms": {"compiled"}}
-LAYERS["earlier"] = LAYERS["experiments"] = {"compiled", "problems", "algorithms"}
+LAYERS["earlier"] = LAYERS["trials"] = {"compiled", "problems", "algorithms"}
 LAYERS["optimize"] = {"compiled", "problems", "algorithms", "earlier"}
-LAYERS["report"] = {"compiled", "problems", "algorithms", "experiments"}
+LAYERS["report"] = {"compiled", "problems", "algorithms", "trials"}
 LAYERS["notebook"] = set(LAYERS) - {"optimize", "earlier"}
 LAYERS["beyond"] = set(LAYERS)
 

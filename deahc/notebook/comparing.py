@@ -12,7 +12,6 @@ import pandas as pd
 
 from deahc import checks
 from deahc.algorithms.engine.boundary import RULES
-from deahc.experiments import fresh
 from deahc.notebook import kernel, outputs, parameters
 from deahc.notebook.experiment import Experiment
 from deahc.notebook.folders import OutputFolder
@@ -22,6 +21,7 @@ from deahc.report import figures, plots, score, text
 from deahc.report.results import CellResults, grouped
 from deahc.report.standings import Standings
 from deahc.report.standings_table import CENTRED, StandingsTable
+from deahc.trials import fresh
 
 _MEASURES = ("error", "evaluations")
 

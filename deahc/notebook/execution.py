@@ -20,12 +20,12 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
 from deahc import checks, locations
-from deahc.experiments import cluster
 from deahc.files import write_atomically
 from deahc.notebook import outputs, parameters
 from deahc.notebook.index import defaults, notebooks
 from deahc.notebook.settings import Settings
 from deahc.report import provenance, score
+from deahc.trials import cluster
 
 _KERNEL = "deahc-reproduce"
 _LONGEST_SOCKET = 90  # bytes in the path of a Unix socket's folder

@@ -8,18 +8,18 @@ import numpy as np
 
 from deahc import notices
 from deahc.algorithms.de import plain_part
-from deahc.experiments import cluster
-from deahc.experiments.dispatcher import Dispatcher
-from deahc.experiments.failures import TrialError
-from deahc.experiments.identity import key_of, problem_fingerprint
-from deahc.experiments.modules import users_modules
-from deahc.experiments.workers import Workers
 from deahc.notebook.folders import OutputFolder
 from deahc.notebook.lineup import Lineup
 from deahc.problems.problem import UsersProblem, without_optimum
 from deahc.processes import available_cores
 from deahc.report.agreement import SOLVED
 from deahc.report.results import CellResult, CellResults
+from deahc.trials import cluster
+from deahc.trials.dispatcher import Dispatcher
+from deahc.trials.failures import TrialError
+from deahc.trials.identity import key_of, problem_fingerprint
+from deahc.trials.modules import users_modules
+from deahc.trials.workers import Workers
 
 _STALE = (
     "A stored trial did not come out the same when it was run again, so the algorithm has changed. "

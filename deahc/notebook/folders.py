@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from deahc import locations
-from deahc.experiments.store import Store
 from deahc.report.provenance import FOLDER as PROVENANCE
+from deahc.trials.store import Store
 
 CODE = "data/code"  # the modules that a notebook ran, in a folder of its name
 

@@ -9,9 +9,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from deahc import checks
-from deahc.experiments.failures import explain
 from deahc.notebook.parameters import is_own_thing
 from deahc.notices import is_unattended, shell
+from deahc.trials.failures import explain
 
 _STOPPED = "Stopped. Finished trials are kept; run this cell again to go on."
 _answer: list[Any] = []

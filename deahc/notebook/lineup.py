@@ -8,10 +8,10 @@ from deahc.algorithms.de import DifferentialEvolution
 from deahc.algorithms.engine.plain import PlainFunction
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.methods import METHODS
-from deahc.experiments.users_code import UsersCode, function_of, with_source
 from deahc.notebook import parameters
 from deahc.problems import catalogue
 from deahc.problems.problem import Problem
+from deahc.trials.users_code import UsersCode, function_of, with_source
 
 
 def has_one_dimension(name: str) -> bool:

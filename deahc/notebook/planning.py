@@ -10,11 +10,11 @@ from deahc.algorithms.de import DefaultValue, DifferentialEvolution
 from deahc.algorithms.engine.plain import PlainFunction
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.search import checked_population
-from deahc.experiments.cell import Cell
 from deahc.notebook.reading import inferred, inferred_boundary
 from deahc.notebook.settings import SWEEPABLE, Settings, described
 from deahc.problems.problem import Benchmark, Problem, is_bounded
 from deahc.report.results import CellResult
+from deahc.trials.cell import Cell
 
 _EVALUATIONS_PER_VARIABLE = 10_000  # the paper's budget
 

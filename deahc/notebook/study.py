@@ -25,9 +25,6 @@ from deahc import checks, notices
 from deahc.algorithms.engine.boundary import RULES
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.methods import algorithm_named
-from deahc.experiments import fresh
-from deahc.experiments.failures import TrialError
-from deahc.experiments.machine import describe_machine
 from deahc.notebook import folders, index, kernel, outputs, parameters
 from deahc.notebook.comparing import Results
 from deahc.notebook.experiment import Experiment
@@ -41,6 +38,9 @@ from deahc.report.layout import Listing
 from deahc.report.published import SECTIONS
 from deahc.report.results import CellResults, grouped
 from deahc.report.standings import in_common
+from deahc.trials import fresh
+from deahc.trials.failures import TrialError
+from deahc.trials.machine import describe_machine
 
 
 class Study(Scorecard):

@@ -11,9 +11,9 @@ import pandas as pd
 
 from deahc.algorithms.de import DifferentialEvolution, plain_part
 from deahc.compiled.arrays import Vector
-from deahc.experiments.cell import Cell, Trials
 from deahc.problems.problem import Benchmark, has_known_optimum, is_bounded
 from deahc.report.agreement import SOLVED, Sample
+from deahc.trials.cell import Cell, Trials
 
 HEADING = ("problem", "algorithm", "dimension", "population")  # these name a cell in a table
 _RUN_WITH = ("cell.algorithm", "cell.boundary", "cell.budget", "cell.seed", "reading")

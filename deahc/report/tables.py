@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 import scipy
 
-from deahc.experiments.identity import method_in_words
 from deahc.problems import catalogue
 from deahc.report.agreement import NO_VERDICT, QUOTED, judge
 from deahc.report.comparisons import winners
 from deahc.report.published import COUNTS_EVALUATIONS, Printed, published
 from deahc.report.results import CellResult, CellResults, grouped
+from deahc.trials.identity import method_in_words
 
 COLUMNS = (  # noqa: SIM905
     "problem algorithm dimension population measure boundary "

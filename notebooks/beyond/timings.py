@@ -23,11 +23,11 @@ from deahc.algorithms.methods import METHODS
 from deahc.beyond.peers import PygmoFunction
 from deahc.compiled.batch import new_batch
 from deahc.compiled.jit import call, jit
-from deahc.experiments.cell import Cell, run_trials
-from deahc.experiments.dispatcher import Dispatcher
-from deahc.experiments.store import Store
-from deahc.experiments.workers import Workers
 from deahc.problems.problem import Problem, objective_of
+from deahc.trials.cell import Cell, run_trials
+from deahc.trials.dispatcher import Dispatcher
+from deahc.trials.store import Store
+from deahc.trials.workers import Workers
 
 PYGMO_NAMES = {
     "ros": "rosenbrock",

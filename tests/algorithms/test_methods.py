@@ -12,8 +12,8 @@ import deahc
 from deahc.algorithms.de import STRATEGIES
 from deahc.algorithms.engine.boundary import RULES
 from deahc.algorithms.methods import METHODS
-from deahc.experiments.cell import run_trials
 from deahc.problems.catalogue import table_x_problems, table_xi_problems
+from deahc.trials.cell import run_trials
 
 COMPOSED = [
     deahc.DifferentialEvolution(strategy=strategy, mutation=(0.5, 1.9)) for strategy in STRATEGIES

@@ -18,7 +18,7 @@ from deahc import reference
 from deahc.algorithms.engine.boundary import RULES
 from deahc.algorithms.engine.plain import PlainFunction
 from deahc.algorithms.methods import METHODS
-from deahc.experiments.cell import run_trials
+from deahc.trials.cell import run_trials
 
 
 def slow_sum(x):

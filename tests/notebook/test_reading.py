@@ -7,12 +7,12 @@ import pytest
 from support import ROOT
 
 import deahc
-from deahc.experiments.cell import run_trials
-from deahc.experiments.store import file_name
 from deahc.notebook import METHODS
 from deahc.notebook.planning import Stated, as_changed
 from deahc.notebook.settings import Settings
 from deahc.report import score
+from deahc.trials.cell import run_trials
+from deahc.trials.store import file_name
 
 USUAL = {"algorithms": "DE, DEahcSPX", "reading": None, "budget_scale": 1, "seed": 2008}
 NAM = deahc.DifferentialEvolution(local_search=deahc.LocalSearch(mating="NAM"))

@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 from support import link_store
 
-from deahc.experiments.workers import Workers
 from deahc.notebook import METHODS, SUITE, Study, ratios
 from deahc.notebook.reading import READINGS
 from deahc.report import provenance, score
+from deahc.trials.workers import Workers
 
 PAIR = {name: METHODS[name] for name in ("DE", "DEahcSPX")}
 

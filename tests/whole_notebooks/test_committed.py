@@ -11,10 +11,10 @@ import pytest
 from support import MODULE, NBVAL, ROOT, edit, link_store, packages_or_skip, run
 
 from deahc.beyond import bbob
-from deahc.experiments.verify import verify
 from deahc.notebook.index import NOTEBOOKS, defaults, notebooks
 from deahc.report.page import prepare_report
 from deahc.report.score import SCORED, read_claims
+from deahc.trials.verify import verify
 
 # The benchmark's outputs are timings. It runs small in test_reproduce.py.
 REPEATABLE = [name for name in notebooks() if name != "benchmark"]

@@ -4,7 +4,7 @@ import shutil
 
 from support import DEAHC, ROOT, SMALL, python, run, table
 
-from deahc.experiments.store import read_cell
+from deahc.trials.store import read_cell
 
 SECTIONS = """
 import sys

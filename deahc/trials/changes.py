@@ -20,8 +20,8 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from deahc.experiments import fresh
-from deahc.experiments.modules import Recorder, Sources, importable_modules
+from deahc.trials import fresh
+from deahc.trials.modules import Recorder, Sources, importable_modules
 
 Place = tuple[Any, ...]  # a module's name, and the keys that lead from it to a thing
 

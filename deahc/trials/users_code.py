@@ -16,10 +16,10 @@ from typing import Any
 from deahc.algorithms.de import plain_part, with_plain_part
 from deahc.algorithms.engine.plain import PlainFunction
 from deahc.algorithms.engine.run import Algorithm
-from deahc.experiments import fresh
-from deahc.experiments.failures import explain
-from deahc.experiments.modules import Recorder, Sources, module_files
 from deahc.problems.problem import Problem, UsersProblem, is_bounded
+from deahc.trials import fresh
+from deahc.trials.failures import explain
+from deahc.trials.modules import Recorder, Sources, module_files
 
 Maker = Callable[[Any], Any]  # of a Problem or an Algorithm, from what a name refers to
 

@@ -10,14 +10,14 @@ from typing import Any
 
 from deahc import notices
 from deahc.algorithms.engine.plain import PlainFunction
-from deahc.experiments.cell import Cell, run_trials
-from deahc.experiments.failures import TrialError
-from deahc.experiments.identity import rebuild
-from deahc.experiments.machine import has_same_arithmetic
-from deahc.experiments.store import read_cell
-from deahc.experiments.workers import threads
 from deahc.files import DamagedFileError
 from deahc.problems.problem import Problem
+from deahc.trials.cell import Cell, run_trials
+from deahc.trials.failures import TrialError
+from deahc.trials.identity import rebuild
+from deahc.trials.machine import has_same_arithmetic
+from deahc.trials.store import read_cell
+from deahc.trials.workers import threads
 
 _SLOW_SECONDS = 0.5
 _SLOW_CELLS = 2  # of each kind of algorithm, in a sample

@@ -22,8 +22,8 @@ from users import User, and_spawned, only
 
 import deahc
 from deahc.algorithms.engine.plain import PlainFunction
-from deahc.experiments import fresh, workers
 from deahc.notebook import SUITE, Study
+from deahc.trials import fresh, workers
 
 
 def test_a_changed_global_gives_new_results_and_the_kernels_class_is_untouched(user):
@@ -507,7 +507,7 @@ def test_stopping_the_command_leaves_no_process(number, can_fork, tmp_path):
     if can_fork != fresh.CAN_FORK:
         program = """
 import deahc
-from deahc.experiments import fresh
+from deahc.trials import fresh
 fresh.CAN_FORK = False
 deahc.compare(["alg:search", "DE"], ["sph"], workers=2)"""
         command = [sys.executable, "-c", program]

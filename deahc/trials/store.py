@@ -11,10 +11,10 @@ import numpy as np
 from deahc import notices
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.saving import from_settings
-from deahc.experiments.cell import Cell, Trials
-from deahc.experiments.identity import describe, key_of
-from deahc.experiments.machine import describe_machine, has_same_arithmetic
 from deahc.files import DamagedFileError, locked, read_archive, write_archive
+from deahc.trials.cell import Cell, Trials
+from deahc.trials.identity import describe, key_of
+from deahc.trials.machine import describe_machine, has_same_arithmetic
 
 FORMAT = 1
 

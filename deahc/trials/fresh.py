@@ -18,8 +18,8 @@ from pathlib import Path
 from typing import Any
 
 from deahc import notices
-from deahc.experiments import host
-from deahc.experiments.failures import TrialError
+from deahc.trials import host
+from deahc.trials.failures import TrialError
 
 CAN_FORK = sys.platform == "linux"  # macOS's own libraries do not survive a fork
 STUCK_SECONDS = 60.0  # without a call of the objective, after which a job is named
@@ -38,7 +38,7 @@ def _take_host(environment: dict[str, str]) -> Any:
             pass
         return process
     process = subprocess.Popen(
-        host.python("__import__('deahc.experiments.host').experiments.host.serve()"),
+        host.python("__import__('deahc.trials.host').trials.host.serve()"),
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=notices.descriptor_for_children(),

@@ -16,15 +16,15 @@ from deahc import DifferentialEvolution, Problem, files, notices
 from deahc.algorithms.methods import METHODS
 from deahc.beyond import bbob, peers
 from deahc.cli import main
-from deahc.experiments.cell import run_trials
-from deahc.experiments.dispatcher import Dispatcher
-from deahc.experiments.identity import describe, key_of, rebuild
-from deahc.experiments.machine import describe_machine
-from deahc.experiments.store import Store, file_name, read_cell, write_cell
-from deahc.experiments.users_code import UsersCode
-from deahc.experiments.verify import verify
-from deahc.experiments.workers import Workers
 from deahc.problems.catalogue import off_centre, table_xi_problems
+from deahc.trials.cell import run_trials
+from deahc.trials.dispatcher import Dispatcher
+from deahc.trials.identity import describe, key_of, rebuild
+from deahc.trials.machine import describe_machine
+from deahc.trials.store import Store, file_name, read_cell, write_cell
+from deahc.trials.users_code import UsersCode
+from deahc.trials.verify import verify
+from deahc.trials.workers import Workers
 
 N_30 = deahc.problem("sph", 30)
 
@@ -88,7 +88,7 @@ def test_an_edited_function_or_algorithm_gets_a_new_key(tmp_path):
     program = f"""
 import sys; sys.path.append({str(ROOT / "tests")!r})
 from support import small_cell
-from deahc.experiments.identity import key_of
+from deahc.trials.identity import key_of
 print(*(key_of(small_cell(*cell)) for cell in [("sph", "DE"), ("sal", "DE"), ("sph", "DESP")]))"""
     edited = python(program, tmp_path, DEAHC_CACHE_DIR=str(tmp_path / "cache")).stdout.split()
     usual = [key_of(small_cell(*cell)) for cell in [("sph", "DE"), ("sal", "DE"), ("sph", "DESP")]]

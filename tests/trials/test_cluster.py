@@ -10,8 +10,8 @@ import sys
 import pytest
 from support import DEAHC, SMALL, copy_of_package, dask_or_skip, edit, run, stored, until
 
-from deahc.experiments import cluster
-from deahc.experiments.verify import verify
+from deahc.trials import cluster
+from deahc.trials.verify import verify
 
 pytestmark = pytest.mark.slow
 

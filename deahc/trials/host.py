@@ -26,7 +26,7 @@ import time
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from deahc.experiments import job
+from deahc.trials import job
 
 # Once a job has imported one of these, the host does, so that the next job need not. Any other
 # package may start a thread on import, which a fork would lack, or draw a seed, which all forks
@@ -112,7 +112,7 @@ class _Host:
         return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
 
     def _spawn(self, scratch: Path) -> int:
-        main = f"__import__('deahc.experiments.job').experiments.job.main({str(scratch)!r})"
+        main = f"__import__('deahc.trials.job').trials.job.main({str(scratch)!r})"
         path = {"PYTHONPATH": os.pathsep.join(sys.path[1:])}
         process = subprocess.Popen(
             python(main), stdout=2, env=os.environ | path, start_new_session=True

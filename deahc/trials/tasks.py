@@ -14,10 +14,10 @@ import cloudpickle
 import numpy as np
 from numba import _helperlib
 
-from deahc.experiments import fresh, job, modules
-from deahc.experiments.cell import Cell, Trials, advance, run_trials
-from deahc.experiments.pickling import Pickled, generators_in, pickled_or_none
-from deahc.experiments.users_code import with_function
+from deahc.trials import fresh, job, modules
+from deahc.trials.cell import Cell, Trials, advance, run_trials
+from deahc.trials.pickling import Pickled, generators_in, pickled_or_none
+from deahc.trials.users_code import with_function
 
 Task = Callable[..., Trials]  # of the trials' numbers, and of how to `tell` that one is stuck
 # A search that is told of the budget's end may tidy up, within these limits.

@@ -5,10 +5,10 @@ import operator
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from deahc.experiments.cell import Cell, Trials
-from deahc.experiments.identity import key_of
-from deahc.experiments.store import Store
-from deahc.experiments.workers import Workers
+from deahc.trials.cell import Cell, Trials
+from deahc.trials.identity import key_of
+from deahc.trials.store import Store
+from deahc.trials.workers import Workers
 
 
 def _are_alike(old: Trials, new: Trials) -> bool:

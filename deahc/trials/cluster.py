@@ -15,7 +15,7 @@ from deahc import notices
 from deahc.compiled.cache import source_digest
 
 Pool = tuple[Callable[..., Any], Callable[[], int]]  # to submit, and to count slots
-_CODE = source_digest("compiled", "problems", "algorithms", "optimize", "experiments", "beyond")
+_CODE = source_digest("compiled", "problems", "algorithms", "optimize", "trials", "beyond")
 _CONNECT_SECONDS = 4
 _REFUSAL = "runs other deahc code than this client; install the same version on both"
 

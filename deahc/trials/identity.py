@@ -19,12 +19,12 @@ from deahc.algorithms.engine.plain import PlainFunction
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.saving import from_settings, settings_of
 from deahc.compiled.stream import new_stream, uniforms
-from deahc.experiments import fresh
-from deahc.experiments.cell import Cell
-from deahc.experiments.pickling import Pickled, pickled_or_none
 from deahc.problems import catalogue
 from deahc.problems.kernel import CompiledFunction
 from deahc.problems.problem import Benchmark, Problem, UsersProblem
+from deahc.trials import fresh
+from deahc.trials.cell import Cell
+from deahc.trials.pickling import Pickled, pickled_or_none
 
 _SETTINGS = ("population", "boundary", "budget", "seed", "curve_points", "stop_error")
 

@@ -13,11 +13,11 @@ import pytest
 from support import edit, packages_or_skip, stored, table
 
 import deahc
-from deahc.experiments.store import read_cell
 from deahc.notebook import Study
 from deahc.report import provenance
 from deahc.report.page import write_report
 from deahc.report.tables import t_tests
+from deahc.trials.store import read_cell
 
 pytestmark = pytest.mark.slow
 

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from deahc import notices
-from deahc.experiments import cluster, fresh
-from deahc.experiments.cell import Cell, Trials
-from deahc.experiments.failures import TrialError
-from deahc.experiments.identity import key_of
-from deahc.experiments.tasks import run_here, tasks_for
+from deahc.trials import cluster, fresh
+from deahc.trials.cell import Cell, Trials
+from deahc.trials.failures import TrialError
+from deahc.trials.identity import key_of
+from deahc.trials.tasks import run_here, tasks_for
 
 Wanted = Mapping[Cell, list[int]]  # the numbers of trials
 Keeper = Callable[[Cell, Trials], None]

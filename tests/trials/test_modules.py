@@ -1,6 +1,6 @@
 """The texts of a user's modules."""
 
-from deahc.experiments.modules import Sources
+from deahc.trials.modules import Sources
 
 
 def test_a_package_is_laid_out_so_that_it_can_be_imported():

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from deahc.algorithms.de import DifferentialEvolution, plain_part
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.search import Search
-from deahc.experiments.failures import TrialError
 from deahc.problems.kernel import CompiledFunction
 from deahc.problems.problem import Problem, UsersProblem, objective_of
+from deahc.trials.failures import TrialError
 
 Trials = NDArray[Any]  # one record a trial; see `Cell.record`
 _CHECK_SECONDS = 0.05  # a trial looks this often whether it has been cancelled

@@ -30,8 +30,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from deahc.experiments.failures import TrialError, users_lines
-from deahc.experiments.modules import is_installed
+from deahc.trials.failures import TrialError, users_lines
+from deahc.trials.modules import is_installed
 
 _WATCH_SECONDS = 0.5
 _TIDY_SECONDS = 10.0  # after which a job's exit handlers are cut short

@@ -24,9 +24,9 @@ import numpy as np
 from numba.extending import is_jitted
 
 from deahc import notices
-from deahc.experiments import changes, fresh
-from deahc.experiments.changes import EditedError, Place
-from deahc.experiments.modules import Sources, importable_modules, users_modules
+from deahc.trials import changes, fresh
+from deahc.trials.changes import EditedError, Place
+from deahc.trials.modules import Sources, importable_modules, users_modules
 
 _CachedFunction = type(functools.cache(print))
 _NOWHERE = SimpleNamespace(write=lambda _: None)
