@@ -5,6 +5,7 @@ channels:
 dependencies:
   - python=3.12
   - cloudpickle>=3.0
+  - filelock>=3.13
   - ipykernel>=6.29
   - jinja2>=3.1
   - jupyter>=1.0
@@ -14,8 +15,10 @@ dependencies:
   - numpy>=2.2
   - pandas>=2.2.2
   - papermill>=2.6
+  - platformdirs>=4.0
   - pyyaml>=6.0
   - scipy>=1.15
+  - threadpoolctl>=3.5
   - tqdm>=4.66
   - pip
   - pip:

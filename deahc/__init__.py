@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from deahc.problems.catalogue import problem
     from deahc.problems.problem import Problem
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "DifferentialEvolution",
     "LocalSearch",

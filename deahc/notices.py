@@ -34,21 +34,6 @@ def terminal() -> int | None:
         return 2
 
 
-def descriptor_for_children() -> int | None:
-    """Where a child process is to print; None for standard error."""
-    return terminal() or (1 if shell() else None)
-
-
-@contextlib.contextmanager
-def printing_to_terminal() -> Iterator[None]:
-    with (
-        _stream() as stream,
-        contextlib.redirect_stdout(stream),
-        contextlib.redirect_stderr(stream),
-    ):
-        yield
-
-
 def _stream() -> contextlib.AbstractContextManager[TextIO]:
     """Standard error, or the terminal behind an unattended kernel. In front of a person, a
     notebook would show standard error in red."""

@@ -8,8 +8,7 @@ from users import User
 
 from deahc import notices
 from deahc.report.figures import Picture
-from deahc.trials import fresh
-from deahc.trials.modules import users_modules
+from deahc.trials.origins import users_modules
 
 settings.register_profile(
     "seeded",
@@ -23,14 +22,6 @@ settings.load_profile("seeded")
 
 # A shell starts a background job with Ctrl-C ignored, and the tests' children would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-@pytest.fixture(scope="session", autouse=True)
-def kept_hosts():
-    """The hosts serve all the tests, as a cluster's would, which saves the time to start more."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fresh, "end_hosts", lambda: None)
-        yield
 
 
 @pytest.fixture
@@ -53,25 +44,25 @@ def scheduler():
         yield cluster.scheduler_address
 
 
-@pytest.fixture(params=["one", "two", "dask"])
+@pytest.fixture
 def user(request, tmp_path, monkeypatch):
-    options = {"workers": 1 if request.param == "one" else 2}
-    if request.param == "dask":
+    way = getattr(request, "param", "here")
+    options = {"workers": 2} if way == "two" else {}
+    if way == "dask":
         options["scheduler"] = request.getfixturevalue("scheduler")
-    if request.param == "spawn":
-        monkeypatch.setattr(fresh, "CAN_FORK", False)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", sys.path.copy())
     someone = User(tmp_path, options)
     monkeypatch.setattr(notices, "send", someone.said.append)
     yield someone
     for name, file in users_modules().items():
-        if file.startswith(str(tmp_path)):
+        if file.is_relative_to(tmp_path):
             del sys.modules[name]
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if item.path.parent.name == "whole_notebooks" or "user" in item.fixturenames:
+        way = getattr(item, "callspec", None) and item.callspec.params.get("user")
+        if item.path.parent.name == "whole_notebooks" or way in ("two", "dask"):
             item.add_marker("slow")

@@ -4,6 +4,7 @@ import textwrap
 
 import pytest
 
+import deahc
 from deahc.notebook import Study
 from deahc.report import provenance
 
@@ -48,9 +49,19 @@ class User:
         self.faults = "\n".join(self.record["faults"])
         return [result.trials["error"].tolist() for result in runs]
 
+    def compare(self, *algorithms, functions=("sph",), **more):
+        """Each algorithm's errors on the first function. `results` then has the rest."""
+        given = {"dimension": 1, "trials": 3, "max_evals": 40} | self.options | more
+        labelled = {f"a{k}": each for k, each in enumerate(algorithms)} | {"DE": "DE"}
+        self.results = deahc.compare(labelled, list(functions), **given)
+        trials = self.results.trials
+        trials = trials[trials.problem == trials.problem[0]]
+        return [trials.error[trials.algorithm == label].tolist() for label in labelled][:-1]
+
 
 def only(*ways):
     return pytest.mark.parametrize("user", ways, indirect=True)
 
 
-and_spawned = only("one", "two", "dask", "spawn")
+anywhere = only("here", "two", "dask")
+elsewhere = only("two", "dask")

@@ -227,7 +227,7 @@ def _as_climb(function: Any) -> PlainFunction:
             "local_search must be a LocalSearch, or a function that takes "
             f"(fun, x, values, best, rng), not {function!r}"
         ) from None
-    return PlainFunction(search=function, source="")
+    return PlainFunction(search=function)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -25,6 +25,8 @@ def _errors(name: str, instance: int, dimension: int) -> Any:
 class _Instances(Problem):
     """Trial k runs on instance FIRST_INSTANCE + k. The values are errors."""
 
+    is_ours = True
+
     def _objective(self, seed: Sequence[int]) -> Objective:
         errors = _errors(self.name, FIRST_INSTANCE + seed[-1], self.dimension)
 

@@ -21,7 +21,7 @@ from deahc.report import figures, plots, score, text
 from deahc.report.results import CellResults, grouped
 from deahc.report.standings import Standings
 from deahc.report.standings_table import CENTRED, StandingsTable
-from deahc.trials import fresh
+from deahc.trials.users_code import identified_algorithm, identified_problem
 
 _MEASURES = ("error", "evaluations")
 
@@ -142,12 +142,13 @@ def compare(
 
     algorithms   a list, or a mapping from labels, of: a method's name, a `DifferentialEvolution`,
                  a function search(fun, bounds, max_evals, rng), or "module:name"
-    functions    each a built-in function's name, a `Problem`, a function that makes one for a
-                 dimension, or "module:name"
+    functions    each a built-in function's name, a `Problem`, a function that makes one from
+                 (dimension) or (dimension, trial), or "module:name"
     max_evals    the budget of each trial; by default 10,000 for each variable
     sizes        populations by label, for the algorithms that are not to have their own
     boundary     "reflect", "redraw", "clip", "midpoint" or "none", for all alike
-    workers      cores to use, by default all; or give the address of a Dask `scheduler`
+    workers      cores to use; or give the address of a Dask `scheduler`. By default built-in
+                 cells take all, and your own code runs in this thread.
     out          a folder in which to keep the trials for reuse, and to write the files
     """
     given: dict[str, Any] = {
@@ -162,17 +163,18 @@ def compare(
         max_evals = parameters.whole(1, checks.MAX_EVALUATIONS)("max_evals", max_evals)
     boundary = checks.one_of("boundary", boundary, RULES)
     with contextlib.ExitStack() as ending:
-        ending.callback(fresh.end_hosts)
         lineup = Lineup(values)
         labels = list(lineup.algorithms)
         if len(labels) < 2:
             raise ValueError(f"it takes two algorithms to compare, and there is only {labels[0]}")
         plan = []
-        for problem in lineup.problems(lineup.references["functions"], values["dimension"]):
-            for label, algorithm in lineup.algorithms.items():
+        problems = lineup.problems(lineup.references["functions"], values["dimension"])
+        methods = list(map(identified_algorithm, lineup.algorithms.values()))
+        for problem in map(identified_problem, problems):
+            for label, algorithm in zip(labels, methods, strict=True):
                 size = lineup.sizes.get(label)
                 stated = Stated(label, problem, algorithm, size, boundary, max_evals)
-                plan.append(as_stated(stated, seed=values["seed"]))
+                plan.append(as_stated(stated, seed=values["seed"], is_detailed=True))
 
         # With no folder to keep them in, there is no use in the trials that follow a failure.
         is_kept = values["out"] is not None
@@ -180,8 +182,8 @@ def compare(
         folder = OutputFolder(Path(path).expanduser().resolve())
         experiment = Experiment(lineup, folder, values, stop_at_failure=not is_kept)
         runs = experiment.run(plan, count, "compare")
-        for cell, failure in experiment.failures.items():
-            raise failure.as_raised(" on ".join(cell))
+        if error := experiment.dispatcher.faults.first_error:
+            raise error
     results = Results(runs, labels, labels[0], faults=experiment.faults)
     if is_kept:
         files = results._files("", "tab:comparison")

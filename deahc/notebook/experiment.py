@@ -6,33 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from deahc import notices
 from deahc.algorithms.de import plain_part
 from deahc.notebook.folders import OutputFolder
 from deahc.notebook.lineup import Lineup
 from deahc.problems.problem import UsersProblem, without_optimum
-from deahc.processes import available_cores
 from deahc.report.agreement import SOLVED
 from deahc.report.results import CellResult, CellResults
 from deahc.trials import cluster
 from deahc.trials.dispatcher import Dispatcher
-from deahc.trials.failures import TrialError
 from deahc.trials.identity import key_of, problem_fingerprint
-from deahc.trials.modules import users_modules
 from deahc.trials.workers import Workers
 
 _STALE = (
     "A stored trial did not come out the same when it was run again, so the algorithm has changed. "
     "None of its stored trials was used."
-)
-_UNCHECKED = (
-    "The stored trials are reused but could not be checked, because the code gives another result "
-    "each time. Take its random numbers from `rng` or `numpy.random`. To recompute the trials, "
-    "delete their files in data/runs or choose another output folder."
-)
-_AS_HELD = (
-    "deahc: your objects run with the version of {} that this kernel imported. If you have "
-    "edited a file since, restart the kernel to run the edit."
 )
 _ALL_ALIKE = (
     "Every trial is the same. If the code is meant to be random, take its random numbers from "
@@ -53,6 +40,8 @@ def _is_below_optimum(result: CellResult) -> bool:
 
 def _as_values(result: CellResult) -> CellResult:
     problem = result.cell.problem
+    if isinstance(problem, UsersProblem) and problem.factory:  # its optima are not kept
+        raise ValueError(f"{result.cell.name}: a value is below its instance's optimal_value")
     trials = result.trials.copy()
     trials["error"] += problem.optimal_value
     trials["curve"] += problem.optimal_value
@@ -104,13 +93,10 @@ class Experiment:
         scheduler = values.get("scheduler")
         cluster.check(scheduler)
         folder.path.mkdir(parents=True, exist_ok=True)
-        has_things = any(code.thing is not None for code in lineup.users_code.values())
-        if has_things and (modules := users_modules()):
-            notices.send(_AS_HELD.format(", ".join(modules)))
-        workers = Workers(values["workers"] or available_cores(), scheduler, stop_at_failure)
-        self.dispatcher = Dispatcher(folder.store(), workers)
+        workers = Workers(values["workers"], scheduler)
+        self.dispatcher = Dispatcher(folder.store(), workers, stop_at_failure)
+        self.failed = self.dispatcher.faults.failed
         self.results: dict[Any, CellResult] = {}  # all so far, each once
-        self.failures: dict[tuple[str, str], TrialError] = {}  # by label and problem
         self.digests: dict[str, str] = {}  # of the user's code, by name
         self.changed: set[str] = set()  # the names of the code that has changed
         self._faults: list[tuple[str, str]] = []  # each after its cell's name
@@ -153,16 +139,10 @@ class Experiment:
         elif result.algorithm in self._lineup.users_labels:
             digests[result.algorithm] = repr(self._lineup.algorithms[result.algorithm])
         if isinstance(problem, UsersProblem):
-            digests[problem.name] = problem.source
             digests[f"{problem.name} at N = {problem.dimension}"] = problem_fingerprint(problem)
         self.digests |= digests
-        key = key_of(result.cell)
-        if key in self.dispatcher.changed:
+        if key_of(result.cell) in self.dispatcher.faults.changed:
             self.changed.update(digests)
-        if key in self.dispatcher.unchecked:
-            self._note_fault(result, _UNCHECKED)
-        if failure := self.dispatcher.workers.failed.get(key):
-            self.failures[result.algorithm, result.problem] = failure
 
     def _note_fault(self, result: CellResult, fault: str) -> None:
         if fault:
@@ -171,10 +151,11 @@ class Experiment:
     @property
     def errors(self) -> list[str]:
         """The failures, with their tracebacks."""
-        return _by_fault((" on ".join(cell), str(error)) for cell, error in self.failures.items())
+        return _by_fault((cell.name, error) for cell, error in self.failed.values())
 
     @property
     def faults(self) -> list[str]:
         """The errors, and whatever else is wrong."""
-        stale = [f"{cell.label} at N = {cell.problem.dimension}" for cell in self.dispatcher.stale]
+        cells = self.dispatcher.faults.stale
+        stale = [f"{cell.label} at N = {cell.problem.dimension}" for cell in cells]
         return self.errors + _by_fault([*self._faults, *((name, _STALE) for name in stale)])

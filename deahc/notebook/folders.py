@@ -1,15 +1,17 @@
 """Which folder a notebook writes to, and which stores it reads."""
 
+import contextlib
+import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from deahc import locations
-from deahc.report.provenance import FOLDER as PROVENANCE
+from deahc.report import provenance
+from deahc.trials import origins
+from deahc.trials.identity import digest_of
 from deahc.trials.store import Store
-
-CODE = "data/code"  # the modules that a notebook ran, in a folder of its name
 
 
 class OutputFolder(NamedTuple):
@@ -28,16 +30,33 @@ def _around_here(notebook: str) -> Path | None:
     here = Path.cwd()
     for folder in (here, here.parent):
         out = folder.parent
-        is_output = (out / PROVENANCE / f"{notebook}.json").exists()
+        is_output = (out / provenance.FOLDER / f"{notebook}.json").exists()
         if folder.name == "notebooks" and is_output and not locations.is_checkout(out):
             return out
     return None
 
 
+def modules_from(out: Path, references: Iterable[str]) -> dict[str, dict[str, str]]:
+    """For the module of each module:name, its digest, and the way from `out` to where it was."""
+    files = origins.users_modules()
+    found = {}
+    for name in sorted({reference.partition(":")[0] for reference in references} & files.keys()):
+        with contextlib.suppress(ValueError, OSError):  # it is on another drive, or gone
+            root = os.path.relpath(origins.root_of(name, files[name]), out)
+            found[name] = {
+                "root": Path(root).as_posix(),
+                "digest": digest_of(files[name].read_bytes()),
+            }
+    return found
+
+
 def find_modules(notebook: str) -> None:
-    """Let an executed notebook import the modules that it ran with."""
-    if (out := _around_here(notebook)) and str(out / CODE / notebook) not in sys.path:
-        sys.path.append(str(out / CODE / notebook))
+    """Let an executed notebook import the modules that it ran with. Until version 0.4.0 its
+    folder had copies of them."""
+    if out := _around_here(notebook):
+        modules = provenance.read(out)[notebook].get("modules", {})
+        roots = [f"data/code/{notebook}", *(module["root"] for module in modules.values())]
+        sys.path += [str(out / root) for root in roots if str(out / root) not in sys.path]
 
 
 def choose(notebook: str, chosen: str | None, changed: Sequence[str]) -> OutputFolder:

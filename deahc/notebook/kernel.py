@@ -11,9 +11,10 @@ from typing import Any
 from deahc import checks
 from deahc.notebook.parameters import is_own_thing
 from deahc.notices import is_unattended, shell
-from deahc.trials.failures import explain
+from deahc.trials.failures import explain, users_lines
 
 _STOPPED = "Stopped. Finished trials are kept; run this cell again to go on."
+_OURS = (ValueError, RuntimeError, OSError, ImportError, KeyboardInterrupt)
 _answer: list[Any] = []
 _sections_names: set[str] = set()  # those that one of the section's own cells assigned last
 _overwritten: dict[str, Any] = {}  # what the user had under some of them
@@ -85,18 +86,17 @@ class UsersVariables:
 
 @contextlib.contextmanager
 def brief_errors(at_top: bool = False) -> Iterator[None]:
-    """A notebook then shows an error without the frames inside deahc, and `at_top` too."""
+    """A notebook then shows one of our errors without its frames, and any error `at_top` too."""
     try:
         yield
     except (Exception, KeyboardInterrupt) as error:
-        notes = getattr(error, "__notes__", [])
+        lines = [f"{type(error).__name__}: {error}"]
         if isinstance(error, KeyboardInterrupt):
-            lines = [_STOPPED, *notes]
-        elif isinstance(error, ValueError | RuntimeError | OSError | ImportError) or notes:
-            lines = [f"{type(error).__name__}: {error}", *notes]
-        else:
+            lines = [_STOPPED, *users_lines(error)[-1:]]
+        if hasattr(error, "__notes__") or not isinstance(error, _OURS):  # the user's own, whole
             lines = [explain(error)]
-        vars(error)["_render_traceback_"] = lambda: lines  # which IPython looks for
+        else:
+            vars(error)["_render_traceback_"] = lambda: lines  # which IPython looks for
         if at_top:
             shown = textwrap.indent("\n".join(lines), "    ")
             fill_answer(f"**This run did not finish, and its files were not written.**\n\n{shown}")

@@ -38,9 +38,8 @@ from deahc.report.layout import Listing
 from deahc.report.published import SECTIONS
 from deahc.report.results import CellResults, grouped
 from deahc.report.standings import in_common
-from deahc.trials import fresh
-from deahc.trials.failures import TrialError
 from deahc.trials.machine import describe_machine
+from deahc.trials.users_code import identified_algorithm, identified_problem
 
 
 class Study(Scorecard):
@@ -138,13 +137,15 @@ class Study(Scorecard):
         functions = list(functions)  # it may be a generator that reads the notebook's variables
         with self._variables.restored():
             problems = [settings.lineup.problem(function, dimension) for function in functions]
+            problems = list(map(identified_problem, problems))
+            methods = {k: identified_algorithm(algorithm_named(v)) for k, v in algorithms.items()}
             stated = []
             for swept, problem in itertools.product(sweep or settings.sweep, problems):
-                for label, algorithm in algorithms.items():
+                for label, algorithm in methods.items():
                     cell = Stated(
                         label,
                         problem,
-                        algorithm_named(algorithm),
+                        algorithm,
                         population=sizes.get(label, population),
                         boundary=boundary,
                         budget=budget,
@@ -170,11 +171,11 @@ class Study(Scorecard):
             ]
             others = experiment.if_stored(second, count, where, compute=settings.folder.is_refresh)
             plan = [replace(ours, other=other) for ours, other in zip(plan, others, strict=True)]
-        known = set(experiment.failures)
+        known = set(experiment.failed)
         runs = experiment.run(plan, count, where)
-        if experiment.failures and not experiment.results:
-            raise TrialError(experiment.faults[0])
-        if experiment.failures.keys() - known and notices.shell():
+        if experiment.failed and not experiment.results:
+            raise RuntimeError(experiment.faults[0])
+        if experiment.failed.keys() - known and notices.shell():
             print(*experiment.errors, sep="\n", file=sys.stderr)
         return runs
 
@@ -257,7 +258,7 @@ class Study(Scorecard):
         left_out = self._left_out.copy()
         if places := [f"P = {p}" for p in grouped(asked, "place") if not shared.where(place=p)]:
             left_out.append(f"Left out, as not every algorithm ran there: {', '.join(places)}.")
-        failed = dict.fromkeys(name for _, name in self._experiment.failures)
+        failed = dict.fromkeys(cell.problem.name for cell, _ in self._experiment.failed.values())
         if lost := [name for name in failed if not asked.where(problem=name)]:
             left_out.append(f"Left out, as every algorithm failed there: {', '.join(lost)}.")
         return Results(shared, labels, reference, left_out=left_out)
@@ -275,30 +276,23 @@ class Study(Scorecard):
             "seconds": round(time.monotonic() - self._began, 1),
             "computed": experiment.dispatcher.computed,
             "reused": experiment.dispatcher.reused,
-            "failed": len(experiment.dispatcher.workers.failed),
+            "failed": len(experiment.failed),
             "faults": experiment.faults + self._warnings,
             "code": provenance.versions(
                 self.out, self.name, experiment.digests, experiment.changed
             ),
+            "modules": folders.modules_from(self.out, self.settings.lineup.users_code),
             "parameters": values,
             "machine": describe_machine() | {"workers": experiment.dispatcher.workers.count},
         }
 
-    def _add_modules(self) -> None:
-        """So that the executed notebook runs wherever its folder is moved."""
-        for code in self.settings.lineup.users_code.values():
-            for path, content in code.sources.as_files().items() if code.sources else ():
-                self._files.add(f"{folders.CODE}/{self.name}/{path}", content)
-
     @step
     def finish(self) -> None:
         """Write the files with what made them, and say how the section came out."""
-        fresh.end_hosts()
         record = self._record()
         scores = self._add_claims()
         if self.name in SECTIONS:
             self._add_trials(CellResults(self._experiment.results.values()))
-        self._add_modules()
         self._files.add(f"{provenance.FOLDER}/{self.name}.json", json.dumps(record))
         written = self._files.contents
         lost = [path for path in provenance.files_of(self.out, self.name) if path not in written]

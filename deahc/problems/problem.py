@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import secrets
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -96,6 +96,11 @@ class Problem:
     def dimension(self) -> int:
         return len(self.bounds)
 
+    @property
+    def is_ours(self) -> bool:
+        """Whether it runs none of a user's code."""
+        return isinstance(self.function, CompiledFunction)
+
     def __repr__(self) -> str:
         return f"<problem {self.name}, N = {self.dimension}>"
 
@@ -138,9 +143,17 @@ class Benchmark(Problem):
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class UsersProblem(Problem):
-    """A user's problem in a study, with a digest of the source code behind it."""
+    """A user's problem in a study. If a `factory` makes one for each trial, this is trial 0's."""
 
-    source: str = ""
+    factory: Callable[..., Any] | None = None
+    parts: Mapping[str, str] = dataclasses.field(default_factory=dict)  # digests of code and data
+    source: str = ""  # and one of them all
+
+
+def as_users(problem: Problem) -> UsersProblem:
+    if isinstance(problem, UsersProblem):
+        return problem
+    return UsersProblem(*(vars(problem)[field.name] for field in dataclasses.fields(Problem)))
 
 
 def has_known_optimum(problem: Problem) -> bool:

@@ -6,6 +6,7 @@ docs/method.md states it in words.
 import dataclasses
 import math
 from decimal import Decimal
+from fractions import Fraction
 
 import scipy
 
@@ -35,8 +36,9 @@ class Judgement:
 def nearest_in_rounding(printed: str, ours: float) -> float:
     """The number nearest to ours that would have been printed so. 0.00E+00 is exactly 0."""
     number = Decimal(printed)
-    half = Decimal(5).scaleb(int(number.as_tuple().exponent) - 1) if number else Decimal(0)
-    return min(max(ours, float(number - half)), float(number + half))
+    half = Fraction(10) ** int(number.as_tuple().exponent) / 2 if number else 0
+    low, high = (float(Fraction(number) + sign * half) for sign in (-1, 1))
+    return min(max(ours, low), high)
 
 
 def _welch(mean: float, sd: float, trials: int, ours: Sample) -> float:

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from deahc.algorithms.de import DifferentialEvolution, plain_part
+from deahc.algorithms.de import DifferentialEvolution
+from deahc.algorithms.engine.plain import PlainFunction
 from deahc.compiled.arrays import Vector
 from deahc.problems.problem import Benchmark, has_known_optimum, is_bounded
 from deahc.report.agreement import SOLVED, Sample
 from deahc.trials.cell import Cell, Trials
+from deahc.trials.users_code import NOISY_DRAWS
 
 HEADING = ("problem", "algorithm", "dimension", "population")  # these name a cell in a table
 _RUN_WITH = ("cell.algorithm", "cell.boundary", "cell.budget", "cell.seed", "reading")
@@ -25,6 +27,14 @@ EARLY = "The search returned before its budget was spent, in some or all of the 
 REPAIRED = (
     "The search gave points outside the bounds, which were repaired without its knowing, and that "
     "puts it at a disadvantage. Have it call fun.repair(x), and keep the point that comes back."
+)
+UNREPEATABLE = (
+    "A trial came out differently when it was run again, so the code has random numbers of its own "
+    "or a memory that outlives a trial. Its stored trials are reused unchecked."
+)
+NOISY = (
+    f"The function is noisy, so an error is the mean of {NOISY_DRAWS} fresh values at the trial's "
+    "best point, and successes go by that."
 )
 
 
@@ -113,10 +123,11 @@ class CellResult:
     @property
     def caveats(self) -> list[str]:
         """What may make a comparison unfair to a user's algorithm."""
-        if not plain_part(self.cell.algorithm):
+        if not self.cell.users_code:
             return []
-        applies = {REPAIRED: bool(self.trials["repaired"].any())}
-        if self.members is None:
+        flags = {REPAIRED: "repaired", UNREPEATABLE: "unrepeatable", NOISY: "noisy"}
+        applies = {caveat: bool(self.trials[flag].any()) for caveat, flag in flags.items()}
+        if isinstance(self.cell.algorithm, PlainFunction):
             applies |= {OUTSIDE: not is_bounded(self.cell.problem), EARLY: self.stopped_early > 0}
         return [caveat for caveat in applies if applies[caveat]]
 

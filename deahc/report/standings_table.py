@@ -11,11 +11,11 @@ import numpy as np
 
 from deahc.report import text
 from deahc.report.comparisons import TEST
-from deahc.report.results import EARLY, OUTSIDE, REPAIRED, grouped
+from deahc.report.results import EARLY, NOISY, OUTSIDE, REPAIRED, UNREPEATABLE, grouped
 from deahc.report.standings import Standings
 
 CENTRED = "The optimum is the centre of the box, which favours a search that tries it or averages."
-_SIGNS = {OUTSIDE: "†", EARLY: "‡", REPAIRED: "*", CENTRED: "°"}
+_SIGNS = {OUTSIDE: "†", EARLY: "‡", REPAIRED: "*", CENTRED: "°", UNREPEATABLE: "?", NOISY: "~"}
 _MARKS = {"better": "+", "tie": "=", "worse": "-"}
 # Widths are in digits of the table's type.
 _LINE = 112  # across a two-column page

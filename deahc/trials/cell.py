@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy.linalg  # noqa: F401 (it has a BLAS of its own, which can be limited only once loaded)
+import threadpoolctl
 from numpy.typing import NDArray
 
 from deahc.algorithms.de import DifferentialEvolution, plain_part
@@ -14,7 +16,6 @@ from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.search import Search
 from deahc.problems.kernel import CompiledFunction
 from deahc.problems.problem import Problem, UsersProblem, objective_of
-from deahc.trials.failures import TrialError
 
 Trials = NDArray[Any]  # one record a trial; see `Cell.record`
 _CHECK_SECONDS = 0.05  # a trial looks this often whether it has been cancelled
@@ -30,16 +31,22 @@ class Cell:
     seed: int
     curve_points: int = 51
     stop_error: float | None = None  # a trial ends early at this error
+    is_detailed: bool = False  # as in `compare`: each trial keeps its best point
     label: str = dataclasses.field(default="", compare=False)  # its algorithm's, for messages
 
     @property
+    def name(self) -> str:
+        return f"{self.label} on {self.problem.name}"
+
+    @property
     def record(self) -> np.dtype[Any]:
-        """`reached_at` is 0 for a trial whose error never fell below the problem's accuracy.
-        A user's algorithm also has a count of its points that were `repaired`."""
+        """docs/formats.md says what each field means."""
         fields: list[Any] = [("trial", "<i4"), ("evaluations", "<i8"), ("reached_at", "<i8")]
         fields += [("error", "<f8"), ("curve", "<f4", (self.curve_points,))]
-        if plain_part(self.algorithm):
-            fields.append(("repaired", "<i8"))
+        if self.is_detailed or self.users_code:
+            fields.append(("x", "<f8", (self.problem.dimension,)))
+        if self.users_code:
+            fields += [("repaired", "<i8"), ("noisy", "?"), ("unrepeatable", "?")]
         return np.dtype(fields)
 
     @property
@@ -100,31 +107,43 @@ class Cell:
         return search
 
 
-def advance(cell: Cell, number: int, search: Search, evaluations: int) -> Trials:
-    """Take a trial on by so many evaluations, and give its record as it then stands."""
+def on_one_thread() -> Any:
+    """Within this BLAS has one thread, so that no result depends on the number of cores."""
+    return threadpoolctl.threadpool_limits(1)
+
+
+def are_alike(old: Trials, new: Trials) -> bool:
+    outcome = ("evaluations", "reached_at", "error", "curve")
+    return all(old[field].tobytes() == new[field].tobytes() for field in outcome)
+
+
+@np.errstate(all="ignore")
+def _fill(trial: Any, search: Search) -> None:
     run = search.run
-    try:
-        search.advance(evaluations)
-        if run.batch.halt:
-            raise RuntimeError("the function failed in another thread")
-    except (Exception, SystemExit) as failure:
-        raise TrialError.of(failure, f"trial {number} raised ") from failure
-    optimum = cell.problem.optimal_value
-    with np.errstate(over="ignore"):
-        curve = search.curve() - optimum
-        error = run.best_value - optimum
-        fields = number, run.evaluations, run.reached_at, error, curve, run.repaired
-        return np.array([fields[: len(cell.record.names or ())]], cell.record)
+    found = {
+        "evaluations": run.evaluations,
+        "reached_at": run.reached_at,
+        "error": run.best_value - run.optimal_value,
+        "curve": search.curve() - run.optimal_value,
+        "x": run.best_point[: run.dimension],
+        "repaired": run.repaired,
+    }
+    for field in found.keys() & trial.dtype.names:
+        trial[field] = found[field]
 
 
 def run_trials(cell: Cell, numbers: Sequence[int], cancel: threading.Event | None = None) -> Trials:
     """The trials with these numbers, or as many as were finished when `cancel` was set."""
     trials = np.zeros(len(numbers), cell.record)
+    trials["trial"] = numbers
     between_checks = max(int(_CHECK_SECONDS / cell.cost * cell.budget), 1)
     for row, number in enumerate(numbers):
         search = cell.search(number)
         while not search.run.stop:
             if cancel and cancel.is_set():
                 return trials[:row]
-            (trials[row],) = advance(cell, number, search, between_checks)
+            search.advance(between_checks)
+            if search.run.batch.halt:
+                raise RuntimeError("the function failed in another thread")
+        _fill(trials[row], search)
     return trials

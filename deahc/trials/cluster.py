@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import logging
+import sys
 import time
 from collections.abc import Callable, Iterator
 from importlib import import_module
@@ -24,7 +25,15 @@ def _run_checked(code: str, task: bytes, numbers: list[int]) -> Any:
     """Workers may join at any time, so each task checks its own."""
     if code != _CODE:
         raise RuntimeError(f"a Dask worker {_REFUSAL}")
-    return cloudpickle.loads(task)(numbers, tell=import_module("distributed").print)
+    return cloudpickle.loads(task)(numbers)
+
+
+def _check_pythons(versions: dict[str, Any]) -> None:
+    """Code travels as bytecode, which would crash another version."""
+    ours = "{}.{}.".format(*sys.version_info)
+    for about in (versions["scheduler"], *versions["workers"].values()):
+        if not (theirs := about["host"]["python"]).startswith(ours):
+            raise RuntimeError(f"the Dask cluster has Python {theirs}, and this client {ours}x")
 
 
 @contextlib.contextmanager
@@ -40,6 +49,7 @@ def connect(address: str | None) -> Iterator[Pool]:
         message = f"no Dask scheduler answers at {address}; is `dask scheduler` running there?"
         raise ConnectionError(message) from error
     with client:
+        _check_pythons(client.get_versions())
         # A lambda travels as code, so that it runs where deahc cannot be imported.
         if not client.run_on_scheduler(lambda: bool(find_spec("deahc"))):
             raise RuntimeError(f"the Dask scheduler at {address} lacks deahc; install it there")

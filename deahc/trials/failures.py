@@ -1,57 +1,58 @@
-"""Saying where a user's code failed."""
+"""What went wrong in a run, and where a user's code failed."""
 
 import contextlib
-import pickle
+import dataclasses
 import re
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterator
 from pathlib import Path
-from types import FrameType
 
 from deahc.locations import PACKAGE
+from deahc.trials.cell import Cell
+from deahc.trials.identity import key_of
 
 
-class TrialError(RuntimeError):
+class WorkerError(RuntimeError):
     """Its message holds the traceback, which could not otherwise come back from a worker."""
 
-    _pickled_cause = b""
 
-    @classmethod
-    def of(cls, error: BaseException, prefix: str = "") -> "TrialError":
-        if isinstance(error, TrialError):
-            return error
-        failure = cls(prefix + explain(error))
-        with contextlib.suppress(Exception):
-            failure._pickled_cause = pickle.dumps(error)
-        return failure
-
-    def as_raised(self, cell: str) -> Exception:
-        """The exception that the code raised, if it can be had here, with its traceback."""
-        with contextlib.suppress(Exception):
-            if isinstance(error := pickle.loads(self._pickled_cause), Exception):
-                error.add_note(f"{cell}: {self}")
-                return error
-        return TrialError(f"{cell}: {self}")
-
-
-def users_lines(stack: Iterable[tuple[FrameType, int]]) -> list[str]:
-    """The frames that lie outside deahc, as a traceback prints them."""
-    frames = []
-    for frame, line in stack:
-        file = frame.f_code.co_filename
-        is_ours = Path(file).is_relative_to(PACKAGE) or re.search("importlib|contextlib", file)
-        if not is_ours and frame.f_back:  # the outermost is the command that started the process
-            frames.append(traceback.FrameSummary(file, line, frame.f_code.co_name))
+def users_lines(error: BaseException) -> list[str]:
+    """The part of its traceback that lies outside deahc."""
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not Path(frame.filename).is_relative_to(PACKAGE)
+        and not re.search("importlib|contextlib", frame.filename)
+    ]
     return traceback.format_list(frames)
 
 
 def explain(error: BaseException) -> str:
-    """The error, and below it the part of its traceback that lies outside deahc. Its cause comes
-    first, because a library's own message may hide it."""
-    if isinstance(error, TrialError):
-        return str(error)
-    lines = [f"{type(error).__name__}: {error}\n"]
-    lines += users_lines(traceback.walk_tb(error.__traceback__))
+    """The error, and the user's lines. Its cause comes first, because a library's own message may
+    hide it."""
+    lines = [f"{type(error).__name__}: {error}\n", *users_lines(error)]
     if error.__cause__:
         lines.insert(0, f"{explain(error.__cause__)}\nThat led to ")
     return "".join(lines).rstrip()
+
+
+@dataclasses.dataclass
+class Faults:
+    """An error in a user's code costs only its own cell, unless the run is to `stop_at_failure`."""
+
+    stop_at_failure: bool = False
+    failed: dict[str, tuple[Cell, str]] = dataclasses.field(default_factory=dict)  # by its key
+    first_error: BaseException | None = None
+    changed: set[str] = dataclasses.field(default_factory=set)  # keys, of a user's cells
+    stale: list[Cell] = dataclasses.field(default_factory=list)  # built-in cells that have changed
+
+    @contextlib.contextmanager
+    def noting(self, cell: Cell, number: int) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            error.add_note(f"{cell.name}: trial {number}")
+            if self.stop_at_failure or not cell.users_code:
+                raise
+            self.failed.setdefault(key_of(cell), (cell, f"trial {number} raised {explain(error)}"))
+            self.first_error = self.first_error or error

@@ -2,10 +2,10 @@
 
 Code enters by its behaviour. A problem's fingerprint is a digest of its values at fixed points,
 and an algorithm's is a digest of a fixed short run. So an edit that changes results changes the
-key, and one that only tidies the code keeps the stored runs.
+key, and one that only tidies the code keeps the stored runs. A user's code enters by a digest of
+all that it reaches; see users_code.py.
 """
 
-import contextlib
 import dataclasses
 import functools
 import hashlib
@@ -22,56 +22,45 @@ from deahc.compiled.stream import new_stream, uniforms
 from deahc.problems import catalogue
 from deahc.problems.kernel import CompiledFunction
 from deahc.problems.problem import Benchmark, Problem, UsersProblem
-from deahc.trials import fresh
 from deahc.trials.cell import Cell
-from deahc.trials.pickling import Pickled, pickled_or_none
 
 _SETTINGS = ("population", "boundary", "budget", "seed", "curve_points", "stop_error")
 
 
-def _digest(*parts: Any) -> str:
+def digest_of(*parts: Any) -> str:
     digest = hashlib.sha256()
     for part in parts:
         digest.update(part.encode() if isinstance(part, str) else np.asarray(part).tobytes())
     return digest.hexdigest()[:16]
 
 
-def _repeated_values(problem: Problem, points: Any) -> Any:
+def fixed_points(problem: Problem) -> Any:
+    low, high = problem.bounds.T
+    return low + uniforms(new_stream([0]), 4, problem.dimension) * (high - low)
+
+
+def repeated_values(problem: Problem, points: Any) -> Any:
     values = problem(points)
     return values if np.array_equal(values, problem(points), equal_nan=True) else ()
 
 
-def _repeated_values_of_pickled(pickled: Pickled, points: Any) -> Any:
-    return _repeated_values(pickled.open(), points)
-
-
 @functools.lru_cache(maxsize=512)
 def problem_fingerprint(problem: Problem) -> str:
-    low, high = problem.bounds.T
-    shares = uniforms(new_stream([0]), 4, problem.dimension)
-    points = low + shares * (high - low)
-    if isinstance(problem.function, CompiledFunction):
-        centre = (low + high) / 2 if problem.optimum is None else problem.optimum
-        scales = (3, 1, 0.3, 0.1, 3e-2, 1e-2, 1e-3, 1e-4, 1e-6, 1e-9, 0)
-        points = np.vstack([centre + scale * (points - centre) for scale in scales])
-        return _digest(problem.bounds, problem.function.evaluator(len(low), [0])(points))
-    # A user's function is known by its source, and by its values too if they repeat.
-    source = problem.source if isinstance(problem, UsersProblem) else ""
-    pickled = pickled_or_none(problem) if isinstance(problem, UsersProblem) else None
-    with contextlib.suppress(Exception, SystemExit):  # its trials will fail, and say why
-        if pickled:
-            name = f"a first call of {problem.name}"
-            values = fresh.call(_repeated_values_of_pickled, pickled, points, name=name)
-        else:
-            values = _repeated_values(problem, points)
-        return _digest(problem.bounds, source, values)
-    return _digest(problem.bounds, source)
+    if isinstance(problem, UsersProblem):
+        return digest_of(problem.bounds, problem.source)
+    points = fixed_points(problem)
+    if not isinstance(problem.function, CompiledFunction):
+        return digest_of(problem.bounds, repeated_values(problem, points))
+    centre = problem.bounds.sum(axis=1) / 2 if problem.optimum is None else problem.optimum
+    scales = (3, 1, 0.3, 0.1, 3e-2, 1e-2, 1e-3, 1e-4, 1e-6, 1e-9, 0)
+    points = np.vstack([centre + scale * (points - centre) for scale in scales])
+    return digest_of(problem.bounds, problem.function.evaluator(problem.dimension, [0])(points))
 
 
 @functools.lru_cache(maxsize=512)
 def _algorithm_fingerprint(algorithm: Algorithm, population: int, boundary: str) -> str:
     if isinstance(algorithm, PlainFunction):
-        return _digest(algorithm.source)
+        return digest_of(algorithm.source)
     if isinstance(algorithm, DifferentialEvolution) and plain_part(algorithm):
         algorithm = dataclasses.replace(algorithm, local_search=None)
     if not algorithm.portable:
@@ -88,14 +77,15 @@ def _algorithm_fingerprint(algorithm: Algorithm, population: int, boundary: str)
     search = probe.search(0)
     search.advance(probe.budget)
     run = search.run
-    return _digest(search.curve(), run.members[: run.size, : run.dimension], run.reached_at)
+    return digest_of(search.curve(), run.members[: run.size, : run.dimension], run.reached_at)
 
 
 def describe(cell: Cell) -> dict[str, Any]:
     problem = cell.problem
     algorithm = settings_of(cell.algorithm)
-    if part := plain_part(cell.algorithm):
-        algorithm.get("local_search", algorithm)["name"] = part.name
+    settings = {name: getattr(cell, name) for name in _SETTINGS}
+    if cell.is_detailed:
+        settings["is_detailed"] = True
     return {
         "problem": {
             "name": problem.name,
@@ -108,7 +98,18 @@ def describe(cell: Cell) -> dict[str, Any]:
         },
         "algorithm": algorithm,
         "fingerprint": _algorithm_fingerprint(cell.algorithm, cell.population, cell.boundary),
-    } | {name: getattr(cell, name) for name in _SETTINGS}
+    } | settings
+
+
+def parts_of(cell: Cell) -> dict[str, str]:
+    """The digest of each piece of the user's code and data, by what the user calls it."""
+    parts = dict(cell.problem.parts) if isinstance(cell.problem, UsersProblem) else {}
+    return parts | dict(part.parts) if (part := plain_part(cell.algorithm)) else parts
+
+
+def role_of(cell: Cell) -> str:
+    """What stays the same when only the user's code changes."""
+    return digest_of(repr([cell.name, cell.is_detailed, *map(vars(cell).get, _SETTINGS)]))
 
 
 def method_in_words(cell: Cell) -> str:
@@ -128,7 +129,7 @@ def method_in_words(cell: Cell) -> str:
 def key_of(cell: Cell) -> str:
     """Settings at their defaults are left out, so that a new setting keeps the old keys."""
     identity = describe(cell) | {"algorithm": settings_of(cell.algorithm, defaults=False)}
-    return _digest(json.dumps(identity, sort_keys=True))
+    return digest_of(json.dumps(identity, sort_keys=True))
 
 
 def rebuild(description: dict[str, Any], problem: Problem | None = None) -> Cell:
@@ -141,4 +142,5 @@ def rebuild(description: dict[str, Any], problem: Problem | None = None) -> Cell
         box = [about["box"]] * problem.dimension
         problem = dataclasses.replace(problem, bounds=box, accuracy=about["accuracy"])
     settings = {name: description[name] for name in _SETTINGS}
+    settings["is_detailed"] = "is_detailed" in description
     return Cell(problem=problem, algorithm=from_settings(description["algorithm"]), **settings)

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.saving import from_settings
 from deahc.files import DamagedFileError, locked, read_archive, write_archive
 from deahc.trials.cell import Cell, Trials
-from deahc.trials.identity import describe, key_of
+from deahc.trials.identity import describe, key_of, parts_of, role_of
 from deahc.trials.machine import describe_machine, has_same_arithmetic
 
 FORMAT = 1
@@ -45,13 +46,6 @@ def merge(*batches: Trials) -> Trials:
     return trials[np.unique(trials["trial"], return_index=True)[1]]
 
 
-def _as_record(trials: Trials, cell: Cell) -> Trials:
-    """Before version 0.4.0, a trial had no count of repairs."""
-    if (*(trials.dtype.names or ()), "repaired") != cell.record.names:
-        return trials
-    return np.array([(*trial, 0) for trial in trials.tolist()], cell.record)
-
-
 class Store:
     """Reads and writes `folder`. Also reads `fallback`, if there is one, and never writes there."""
 
@@ -68,7 +62,6 @@ class Store:
             return np.zeros(0, cell.record)
         try:
             about, trials = read_cell(path)
-            trials = _as_record(trials, cell)
             if about.get("key") != key_of(cell) or trials.dtype != cell.record:
                 raise DamagedFileError(f"{path} is damaged: it holds another cell")
         except FileNotFoundError:
@@ -94,9 +87,37 @@ class Store:
     def save(self, cell: Cell, trials: Trials) -> None:
         """Add trials to the cell's file, keeping any that another run has put there."""
         about = {"key": key_of(cell), "cell": describe(cell), "made_with": describe_machine()}
+        if cell.users_code:
+            about |= {
+                "label": cell.label,
+                "role": role_of(cell),
+                "parts": [*parts_of(cell).values()],
+            }
         with locked(self._lock):
             trials = merge(trials, self._read(self.folder, cell))
             write_cell(self.folder / file_name(cell), about, trials, cell.marks)
+
+    def drop(self, cell: Cell, numbers: list[int]) -> None:
+        """Delete trials that have turned out to be wrong."""
+        path = self.folder / file_name(cell)
+        with locked(self._lock), contextlib.suppress(FileNotFoundError):
+            about, trials = read_cell(path)
+            if len(left := trials[~np.isin(trials["trial"], numbers)]):
+                write_cell(path, about, left, cell.marks)
+            else:
+                path.unlink()
+
+    def what_changed(self, cell: Cell) -> str:
+        """If the store has a user's cell only with other code or data, the names of those."""
+        path = self.folder / file_name(cell)
+        others = [] if path.exists() else self.folder.glob(f"{path.name.rpartition('_')[0]}_*")
+        for other in sorted(others, key=os.path.getmtime, reverse=True):
+            with contextlib.suppress(ValueError):
+                about, _ = read_cell(other)
+                if about.get("role") == role_of(cell):
+                    parts = parts_of(cell)
+                    return ", ".join(name for name in parts if parts[name] not in about["parts"])
+        return ""
 
     def set_aside(self, cell: Cell) -> None:
         """Move the trials of code that has since changed to where nothing reads them."""

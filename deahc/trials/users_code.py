@@ -1,189 +1,141 @@
-"""A user's problem or algorithm, with a digest of its source.
+"""A user's problem or algorithm: what the store knows it by, and how one of its trials is run.
 
-The digest sees only plain edits. For the rest, the dispatcher runs a stored trial again.
-A `module:name` is imported only in fresh processes, so it is always read from its file.
+The code runs in the process and the thread that call for it, so its settings, files, prints and
+debugger are Python's own. Only its data are copied, so that no trial sees what another has done.
 """
 
+import contextlib
 import dataclasses
-import functools
-import hashlib
-import inspect
-import sys
-from collections.abc import Callable
-from pathlib import Path
+import threading
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from deahc.algorithms.de import plain_part, with_plain_part
-from deahc.algorithms.engine.plain import PlainFunction
 from deahc.algorithms.engine.run import Algorithm
-from deahc.problems.problem import Problem, UsersProblem, is_bounded
-from deahc.trials import fresh
-from deahc.trials.failures import explain
-from deahc.trials.modules import Recorder, Sources, module_files
+from deahc.problems.problem import Problem, UsersProblem, as_users
+from deahc.trials import seeding
+from deahc.trials.cell import Cell, Trials, on_one_thread, run_trials
+from deahc.trials.identity import digest_of, fixed_points, repeated_values
+from deahc.trials.snapshot import Copy, Snapshot, digests
 
-Maker = Callable[[Any], Any]  # of a Problem or an Algorithm, from what a name refers to
-
-
-def function_of(thing: Any) -> Any:
-    """The user's function that is in a problem or an algorithm, or that the thing is."""
-    if isinstance(thing, Problem):
-        return thing.function
-    if isinstance(thing, Algorithm):
-        return part.search if (part := plain_part(thing)) else None
-    return thing
+NOISY_DRAWS = 30  # a noisy function's value at a trial's best point is the mean of so many
+_REPEATS = 3  # values that must be the same for a function to count as repeating
+# The generators and a module's globals are the whole process's, and a Dask worker has threads.
+TURN = threading.RLock()
 
 
-def with_function(made: Any, function: Callable[..., Any]) -> Any:
-    """A problem or an algorithm with this in the place of its Python function, if it has one."""
-    if isinstance(made, Algorithm):
-        return with_plain_part(made, search=function)
-    return dataclasses.replace(made, function=function) if callable(made.function) else made
+def _root(problem: Problem) -> Any:
+    return problem.factory or problem.function if isinstance(problem, UsersProblem) else None
 
 
-def with_source(problem: Problem, source: str) -> Problem:
-    if not is_bounded(problem):  # F7, which would be confined to a box that lacks its optimum
+def _instance(problem: Problem, root: Any, trial: int) -> Problem:
+    """The problem of one trial, from a copy of its root."""
+    if not isinstance(problem, UsersProblem):
         return problem
-    fields = {field.name: vars(problem)[field.name] for field in dataclasses.fields(Problem)}
-    return UsersProblem(**fields, source=source)
+    if not problem.factory:
+        return dataclasses.replace(problem, function=root)
+    made = root(problem.dimension, trial)
+    if getattr(made, "dimension", None) != problem.dimension:
+        raise TypeError(f"the factory gave {problem!r} for trial 0, and then {made!r}")
+    return dataclasses.replace(as_users(made), name=problem.name)
 
 
-def _as_problem(thing: Any, dimension: int) -> Problem:
-    is_factory = callable(thing) and not isinstance(thing, Problem)
-    problem = thing(dimension) if is_factory else thing
-    if not isinstance(problem, Problem):
-        raise TypeError(f"it gave {problem!r}")
-    return with_source(problem, "")
+@contextlib.contextmanager
+def _lent(snapshot: Snapshot) -> Iterator[Copy]:
+    with TURN, seeding.lent(), on_one_thread(), snapshot.bound() as copy:
+        yield copy
 
 
-def _as_algorithm(thing: Any) -> Algorithm:
-    """A class that takes other arguments stands for an instance of it."""
-    if isinstance(thing, Algorithm):
-        return thing
-    try:
-        inspect.signature(thing).bind("fun", "bounds", "max_evals", "rng")
-    except TypeError as error:
-        if not inspect.isclass(thing):
-            raise TypeError(error) from None  # without the traceback through `inspect`
-        return _as_algorithm(thing())
-    return PlainFunction(search=thing, source="")
+@contextlib.contextmanager
+def _probed(problem: Problem, snapshot: Snapshot) -> Iterator[tuple[Any, Any]]:
+    """A copy whose function has been called at the key's points, and the values if they repeat."""
+    with _lent(snapshot) as copy:
+        values = ()
+        with contextlib.suppress(Exception, SystemExit):  # its trials will fail, and say why
+            instance = _instance(problem, copy.function, 0)
+            values = repeated_values(instance, fixed_points(instance))
+        yield copy, values
 
 
-def _find(reference: str) -> Any:
-    """In a module that has been imported. A number is a place in a list."""
-    module, _, names = reference.partition(":")
-    thing: Any = sys.modules[module]
-    for name in names.split("."):
-        thing = thing[int(name)] if name.isdecimal() else getattr(thing, name)
-    return thing
+def identified_problem(problem: Problem) -> Problem:
+    """If it is a user's, with the digests that its code and data have now."""
+    if problem.is_ours:
+        return problem
+    problem = as_users(problem)
+    parts = digests(_root(problem), problem.name)
+    with _probed(problem, Snapshot.of(_root(problem), None)) as (_, values):
+        parts[f"the values of {problem.name}"] = digest_of(values)
+    return dataclasses.replace(problem, parts=parts, source=digest_of(*parts.values()))
 
 
-def _import_function(sources: Sources, reference: str, make: Maker) -> Any:
-    with sources.imported():
-        return function_of(make(_find(reference)))
+def identified_algorithm(algorithm: Algorithm) -> Algorithm:
+    """Likewise."""
+    if not (part := plain_part(algorithm)):
+        return algorithm
+    parts = digests(part.search, "the algorithm's own data")
+    return with_plain_part(algorithm, parts=parts, source=digest_of(*parts.values()))
 
 
-class _InFile:
-    """Stands for a function that is in a file. Unpickling it imports the function itself."""
-
-    def __init__(self, sources: Sources, reference: str, make: Maker) -> None:
-        self._arguments = sources, reference, make
-
-    def __reduce__(self) -> Any:
-        return _import_function, self._arguments
-
-    @functools.cached_property
-    def _function(self) -> Any:
-        return _import_function(*self._arguments)
-
-    def __call__(self, *arguments: Any) -> Any:
-        """Beside code that cannot be pickled, it has to run in this process."""
-        return self._function(*arguments)
-
-
-def _read(reference: str) -> tuple[Sources, bytes, list[str]]:
-    """The modules, their text as one, and the references in the thing if that is a list."""
-    module = reference.partition(":")[0]
-    asked = Sources([module], {}, {})
-    recorder = Recorder(asked)
-    with asked.imported():
-        sources = recorder.sources()
-    if module not in sources.files and Path(f"{module}.py").exists():
-        raise ImportError(f"Python already has a module {module}; rename {module}.py")
-    texts = sources.texts.copy()
-    if file := module_files().get(module):
-        texts[module] = Path(file).read_bytes()
-    thing = _find(reference)
-    items = enumerate(thing if isinstance(thing, list | tuple) else [])
-    references = [item if isinstance(item, str) else f"{reference}.{k}" for k, item in items]
-    return sources, b"".join(texts[name] for name in sorted(texts)), references
-
-
-def _make_from_file(sources: Sources, reference: str, make: Maker) -> tuple[Any, Sources]:
-    """What `make` makes of the thing, less the user's function; and what that took to make."""
-    recorder = Recorder(sources)
-    with sources.imported():
-        return with_function(make(_find(reference)), print), recorder.sources()
+def _rescored(trials: Trials, problem: Problem) -> Trials:
+    """The lowest value of a noisy function is only its luckiest draw."""
+    (trial,) = trials
+    errors = problem([trial["x"]] * _REPEATS) - problem.optimal_value
+    if np.isfinite(trial["error"]) and (errors != trial["error"]).any():
+        error = problem([trial["x"]] * NOISY_DRAWS).mean() - problem.optimal_value
+        trial["noisy"], trial["error"] = True, np.inf if np.isnan(error) else error
+        trial["curve"] = trial["curve"].clip(trial["error"])
+        has_succeeded = error < problem.accuracy
+        trial["reached_at"] = has_succeeded * (trial["reached_at"] or trial["evaluations"])
+    return trials
 
 
 @dataclasses.dataclass
-class UsersCode:
-    reference: str  # "module:name"; for a thing from a notebook's cell, the module is __main__
-    text: bytes
-    thing: Any = None  # unless it stays in its file,
-    sources: Sources | None = None  # which is then among these
-    items: list[str] = dataclasses.field(default_factory=list)  # its references, if it is a list
-    _problems: dict[int, Problem] = dataclasses.field(default_factory=dict)
+class UsersCell:
+    """A cell that runs a user's code, with that code's data as they were when this was made."""
+
+    outline: Cell  # with stand-ins for the code, which the snapshot has
+    snapshot: Snapshot
+    is_ready: bool = False
 
     @classmethod
-    def of(cls, name: str, thing: Any) -> "UsersCode":
-        try:
-            text = inspect.getsource(function_of(thing)).encode()
-        except (OSError, TypeError):
-            text = b""
-        return cls(f"__main__:{name}", text, thing)
+    def of(cls, cell: Cell) -> "UsersCell":
+        problem = cell.problem
+        part = plain_part(cell.algorithm)
+        snapshot = Snapshot.of(_root(problem), part and part.search)
+        if isinstance(problem, UsersProblem):
+            problem = dataclasses.replace(problem, function=id, factory=problem.factory and id)
+        algorithm = with_plain_part(cell.algorithm, search=id)
+        return cls(dataclasses.replace(cell, problem=problem, algorithm=algorithm), snapshot)
 
-    @classmethod
-    def load(cls, reference: str) -> "UsersCode":
-        try:
-            if reference.startswith("__main__:"):
-                return cls.of(reference.partition(":")[2], _find(reference))
-            sources, text, items = fresh.call(_read, reference, name=f"importing {reference}")
-            return cls(reference, text, sources=sources, items=items)
-        except Exception as error:
-            raise ValueError(f"cannot load {reference!r}: {explain(error)}") from error
+    def _prepare(self) -> None:
+        """Take in any data that the function makes on first use, which are thus made once."""
+        with _probed(self.outline.problem, self.snapshot) as (copy, _):
+            self.snapshot = Snapshot.of(copy.function, copy.search)
+        self.is_ready = True
 
-    @property
-    def name(self) -> str:
-        return self.reference.partition(":")[2]
+    @contextlib.contextmanager
+    def _opened(self, number: int) -> Iterator[Cell]:
+        if not self.is_ready and isinstance(self.outline.problem, UsersProblem):
+            self._prepare()
+        with _lent(self.snapshot) as copy:
+            seeding.seed_all(self.outline.seed_of(number), copy.generators)
+            problem = _instance(self.outline.problem, copy.function, number)
+            algorithm = with_plain_part(self.outline.algorithm, search=copy.search)
+            yield dataclasses.replace(self.outline, problem=problem, algorithm=algorithm)
 
-    @property
-    def source(self) -> str:
-        return hashlib.sha256(self.reference.encode() + self.text).hexdigest()
+    def run(self, numbers: list[int]) -> Trials:
+        (number,) = numbers
+        with self._opened(number) as cell:
+            trials = run_trials(cell, numbers)
+            is_users = isinstance(cell.problem, UsersProblem)
+            return _rescored(trials, cell.problem) if is_users else trials
 
-    def _made(self, make: Maker, wanted: str) -> Any:
-        reference = self.reference
-        try:
-            if not self.sources:
-                return make(self.thing)
-            job = _make_from_file, self.sources, reference, make
-            made, sources = fresh.call(*job, name=f"importing {reference}")
-            return with_function(made, _InFile(sources, reference, make))
-        except Exception as error:
-            name = reference.removeprefix("__main__:")
-            raise ValueError(f"{name} must be {wanted} {explain(error)}") from error
-
-    def problem(self, dimension: int) -> Problem:
-        """The problem at `dimension`, or at its own if it has only one."""
-        if dimension not in self._problems:
-            wanted = (
-                "a deahc.Problem(name, function, bounds), or a function that takes a dimension "
-                f"and returns one, but given {dimension} it raised"
-            )
-            made = self._made(functools.partial(_as_problem, dimension=dimension), wanted)
-            self._problems[dimension] = with_source(made, self.source)
-        return self._problems[dimension]
-
-    def algorithm(self) -> Algorithm:
-        wanted = "a composed DE, or a function that takes (fun, bounds, max_evals, rng)."
-        made = self._made(_as_algorithm, wanted)
-        return with_plain_part(made, name=self.reference, source=self.source)
+    def is_borne_out(self, trial: Any) -> bool:
+        """False if the function repeats at the trial's best point, but not as the trial saw."""
+        if not isinstance(self.outline.problem, UsersProblem) or not np.isfinite(trial["error"]):
+            return True
+        with self._opened(int(trial["trial"])) as cell:
+            errors = cell.problem([trial["x"]] * _REPEATS) - cell.problem.optimal_value
+        return len(set(errors)) > 1 or (errors[0] == trial["error"] and not trial["noisy"])

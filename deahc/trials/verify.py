@@ -13,7 +13,6 @@ from deahc.algorithms.engine.plain import PlainFunction
 from deahc.files import DamagedFileError
 from deahc.problems.problem import Problem
 from deahc.trials.cell import Cell, run_trials
-from deahc.trials.failures import TrialError
 from deahc.trials.identity import rebuild
 from deahc.trials.machine import has_same_arithmetic
 from deahc.trials.store import read_cell
@@ -82,11 +81,8 @@ def verify(
                 result.cells += 1
             except _SkippedError as reason:
                 result.skipped.append(str(reason))
-            except (ImportError, TrialError) as error:
-                cause = error.__cause__ or error
-                if not isinstance(cause, ImportError):
-                    raise
-                result.skipped.append(f'they need {cause.name}: pip install ".[peers]" in a clone')
+            except ImportError as error:
+                result.skipped.append(f'they need {error.name}: pip install ".[peers]" in a clone')
             except (ValueError, KeyError, TypeError) as error:
                 is_named = str(path) in str(error)
                 result.failures.append(str(error) if is_named else f"{path}: {error!r}")

@@ -3,6 +3,7 @@
 import asyncio
 import dataclasses
 import importlib
+import re
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -19,6 +20,7 @@ from deahc.algorithms.engine.boundary import RULES
 from deahc.algorithms.engine.plain import PlainFunction
 from deahc.algorithms.methods import METHODS
 from deahc.trials.cell import run_trials
+from deahc.trials.failures import explain
 
 
 def slow_sum(x):
@@ -60,7 +62,7 @@ def test_a_search_that_gathers_its_errors_with_asyncio_is_ended():
 @pytest.mark.parametrize(
     ("options", "remedy"),
     [
-        ({"vectorized": True}, r"^trial 0 raised ValueError: fun takes.*fun\(x.T\)"),
+        ({"vectorized": True}, r"^ValueError: fun takes.*fun\(x.T\)"),
         ({"workers": lambda f, xs: importlib.import_module("pickle").dumps(f)}, "from threads"),
     ],
 )
@@ -68,8 +70,9 @@ def test_what_cannot_work_gets_its_remedy(options, remedy):
     def search(fun, bounds, max_evals, rng):
         differential_evolution(fun, bounds, updating="deferred", **options)
 
-    with pytest.raises(RuntimeError, match=remedy):
+    with pytest.raises((RuntimeError, TypeError)) as caught:
         run_trials(plain(search), [0])
+    assert re.search(remedy, explain(caught.value))
 
 
 def plain(search, name="sph", **changes):
@@ -105,8 +108,9 @@ def test_a_plain_function_is_ended_at_the_budget_or_kept_as_it_is():
     ],
 )
 def test_a_users_error_comes_with_its_traceback(cell, message):
-    with pytest.raises(RuntimeError, match=message):
+    with pytest.raises((Exception, SystemExit)) as caught:
         run_trials(cell, [0])
+    assert re.search(message, explain(caught.value))
 
 
 def test_the_reference_keeps_pace_with_the_compiled_algorithm():

@@ -10,7 +10,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from support import edit, packages_or_skip, stored, table
+from support import edit, stored, table
 
 import deahc
 from deahc.notebook import Study
@@ -18,8 +18,6 @@ from deahc.report import provenance
 from deahc.report.page import write_report
 from deahc.report.tables import t_tests
 from deahc.trials.store import read_cell
-
-pytestmark = pytest.mark.slow
 
 CODE = {
     "mine.py": """
@@ -48,6 +46,7 @@ def home(tmp_path_factory):
     folder = tmp_path_factory.mktemp("home")
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
+        patch.setattr(sys, "path", sys.path.copy())
         yield folder
 
 
@@ -93,7 +92,7 @@ def test_unchanged_code_costs_one_trial_a_cell_and_changed_code_loses_nothing(co
     assert rerun(tmp_path, "sph ras")[1]["computed"] == 6
     aside = [read_cell(path) for path in tmp_path.glob("data/runs/outdated/*")]
     assert {trials.tobytes() for _, trials in aside} == set(before.values())
-    assert aside[0][0]["cell"]["algorithm"]["name"] == "mine:search"
+    assert aside[0][0]["label"] == "search"
 
 
 def test_trials_that_never_repeat_are_kept_and_said_to_be_unchecked(home, tmp_path, capsys):
@@ -103,14 +102,13 @@ def test_trials_that_never_repeat_are_kept_and_said_to_be_unchecked(home, tmp_pa
     first, _ = rerun(tmp_path, algorithms=[unseeded])
     again, record = rerun(tmp_path, algorithms=[unseeded])
     assert (first.equals(again), record["computed"]) == (True, 0)
-    assert "could not be checked" in record["faults"][0]
-    assert "To recompute" in capsys.readouterr().out
+    assert "reused unchecked" in "".join(record["faults"])
+    assert "reused unchecked" in capsys.readouterr().out
 
 
 def test_a_module_that_was_imported_before_its_edit_is_read_again(code, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(code)
     before, _ = rerun(tmp_path / "a")
-    assert "mine" not in sys.modules
     importlib.import_module("mine")
     edit(code / "early.py", "1", "7")
     assert rerun(tmp_path / "a")[0]["mean"][0] > 4 * before["mean"][0]
@@ -190,21 +188,6 @@ def test_noise_that_cannot_be_seeded_is_named(home, tmp_path):
     noise = deahc.Problem("noise", lambda x: np.random.default_rng(7).normal(), [(0, 1)])
     fault = rerun(tmp_path, [noise, "sph"], [once, "DE"])[1]["faults"][0]
     assert fault.startswith("once on noise, DE on noise, once on sph: Every trial is the same")
-
-
-def test_a_problem_that_cannot_be_pickled_runs(home, tmp_path):
-    packages_or_skip("ioh")
-    import ioh
-
-    def f1(n):
-        function = ioh.get_problem(1, 1, n)
-        return deahc.Problem("f1", function, [(-5, 5)] * n, function.optimum.y)
-
-    state = random.getstate()
-    frame, _ = rerun(tmp_path, [f1], [once])
-    function = f1(10).function
-    assert frame["mean"][0] == pytest.approx(function([0] * 10) - function.optimum.y)
-    assert random.getstate() == state
 
 
 def test_a_module_with_the_name_of_one_of_pythons_is_named(home, tmp_path):

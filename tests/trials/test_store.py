@@ -16,13 +16,14 @@ from deahc import DifferentialEvolution, Problem, files, notices
 from deahc.algorithms.methods import METHODS
 from deahc.beyond import bbob, peers
 from deahc.cli import main
+from deahc.notebook.lineup import Lineup
 from deahc.problems.catalogue import off_centre, table_xi_problems
 from deahc.trials.cell import run_trials
 from deahc.trials.dispatcher import Dispatcher
 from deahc.trials.identity import describe, key_of, rebuild
 from deahc.trials.machine import describe_machine
 from deahc.trials.store import Store, file_name, read_cell, write_cell
-from deahc.trials.users_code import UsersCode
+from deahc.trials.users_code import identified_algorithm, identified_problem
 from deahc.trials.verify import verify
 from deahc.trials.workers import Workers
 
@@ -95,9 +96,7 @@ print(*(key_of(small_cell(*cell)) for cell in [("sph", "DE"), ("sal", "DE"), ("s
     assert [a == b for a, b in zip(edited, usual, strict=True)] == [True, False, False]
 
 
-@pytest.mark.slow
-def test_editing_a_users_module_its_helper_or_its_data_gets_a_new_key(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_editing_a_users_module_its_helper_or_its_data_gets_a_new_key(tmp_path, user):
     (tmp_path / "weight.txt").write_text("1")
     (tmp_path / "my_helper.py").write_text("def f(x):\n    return 1 if x[0] == 0.5 else x @ x\n")
     (tmp_path / "my_module.py").write_text(
@@ -106,7 +105,8 @@ def test_editing_a_users_module_its_helper_or_its_data_gets_a_new_key(tmp_path, 
     )
 
     def key():
-        return key_of(small_cell(UsersCode.load("my_module:mine").problem(3)))
+        problem = Lineup({"functions": ["my_module:mine"]}).problem("my_module:mine", 3)
+        return key_of(small_cell(identified_problem(problem)))
 
     keys = [key(), key()]
     edits = [("my_helper.py", "return 1", "return 2"), ("weight.txt", "1", "2")]
@@ -246,20 +246,18 @@ def test_verify_does_without_the_peers_and_names_them(missing, tmp_path, capsys,
         assert f'skipped 1 of the cells: they need {package}: pip install ".[peers]"' in said
 
 
-@pytest.mark.slow
-def test_editing_an_algorithm_gets_a_new_key(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_editing_an_algorithm_gets_a_new_key(tmp_path, user):
     (tmp_path / "mine.py").write_text(MINE)
 
     def keys():
-        return [
-            key_of(small_cell("sph", UsersCode.load(f"mine:{name}").algorithm()))
-            for name in ("best", "search")
-        ]
+        lineup = Lineup({"algorithms": ["mine:best", "mine:search"]})
+        algorithms = map(identified_algorithm, lineup.algorithms.values())
+        return [key_of(small_cell("sph", algorithm)) for algorithm in algorithms]
 
     first = keys()
     assert keys() == first
     edit(tmp_path / "mine.py", "0.6", "0.7")
+    edit(tmp_path / "mine.py", "bounds[:, 1]", "0")
     assert not set(keys()) & set(first)
 
 
@@ -282,7 +280,7 @@ def test_a_stale_sample_condemns_its_algorithms_trials_and_no_others(change, is_
     dispatcher = Dispatcher(Store(*folders), Workers(1, None))
     found = dispatcher.run([usual, odd, other], 3, "test") + dispatcher.run([unsampled], 3, "test")
     assert [each.tobytes() for each in found] == expected
-    assert (dispatcher.stale, dispatcher.computed, dispatcher.reused) == ([odd], 9, 3)
+    assert (dispatcher.faults.stale, dispatcher.computed, dispatcher.reused) == ([odd], 9, 3)
     assert len(list(tmp_path.glob("old/outdated/*"))) == (0 if is_fallback else 3)
 
 

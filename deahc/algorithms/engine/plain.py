@@ -2,13 +2,19 @@
 
 import contextlib
 import dataclasses
+import functools
+import inspect
+import itertools
 import math
+import sys
 import threading
+import traceback
 from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
+from deahc import notices
 from deahc.algorithms.engine.boundary import confine, is_inside, repair
 from deahc.algorithms.engine.run import (
     CONVERGED,
@@ -23,6 +29,8 @@ from deahc.compiled.arrays import Vector
 from deahc.compiled.jit import inline, jit
 from deahc.compiled.stream import uniforms
 
+_PATIENCE = 1000  # calls after the budget has been spent
+
 
 class _TrialOver(SystemExit):
     """Neither `except Exception` around a call of `fun` nor an asyncio task holds this back."""
@@ -30,6 +38,27 @@ class _TrialOver(SystemExit):
 
 class _TrialOverInThread(_TrialOver, Exception):
     """A pool of threads passes on only an Exception."""
+
+
+@functools.cache
+def _name_once(lines: str) -> None:
+    notices.send(f"\ndeahc: this code swallows the exception that ends its trial:\n{lines}")
+
+
+def _insist() -> None:
+    """A bare `except` would swallow Ctrl-C too. So raise from the caller's next line, which is
+    in the handler and thus outside the `try`."""
+
+    def raise_again(frame: Any, event: str, _: Any) -> None:
+        if event == "line":
+            raise _TrialOver
+
+    outside = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    caller = next(frame for frame in outside if frame.f_globals is not globals())
+    _name_once("".join(traceback.format_stack(caller, limit=1)))
+    if threading.current_thread() is threading.main_thread():
+        caller.f_trace = raise_again
+        sys.settrace(lambda *_: None)
 
 
 @inline
@@ -73,14 +102,13 @@ def _for_run(function: Any) -> Callable[[Run], Any]:
 class Fun:
     """The objective as a user's code sees it. It serves one point at a time, to any thread.
 
-    Once the run has stopped it raises. The code may catch that, so whoever can end the process
-    sets `on_refusal`, which is called first.
+    Once the run has stopped it raises.
     """
 
     def __init__(self, run: Run) -> None:
         reserve(run, 2)
         self.__name__ = self.__qualname__ = "fun"
-        self.on_refusal: Callable[[], None] = lambda: None
+        self._refusals = itertools.count(1)
         self._run = run
         self._shape = (run.dimension,)
         self._point, self._parent = run.batch.points[:2, : run.dimension]
@@ -97,7 +125,8 @@ class Fun:
             self._point[...] = x
             if self._evaluate(self._run):
                 return self._values[0]
-        self.on_refusal()
+        if not next(self._refusals) % _PATIENCE:
+            _insist()
         raise _TrialOver if threading.get_ident() == self._search_thread else _TrialOverInThread
 
     def repair(self, x: Vector, parent: Vector | None = None) -> Vector:
@@ -150,8 +179,8 @@ class PlainFunction(Algorithm):
 
     portable: ClassVar[bool] = False
     search: Callable[..., Any] = dataclasses.field(metadata={"stored": False})
-    name: str = dataclasses.field(default="", metadata={"stored": False})
-    source: str
+    parts: Any = dataclasses.field(default=(), metadata={"stored": False})  # what `source` covers
+    source: str = ""
 
     def start(self, run: Run) -> Any:
         run.best_point[:] = (run.start_lower + run.start_upper) / 2
