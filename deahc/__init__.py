@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from deahc.optimize.optimizer import Optimizer
     from deahc.problems.catalogue import problem
     from deahc.problems.problem import Problem
+    from deahc.report.saved import load
 
 __version__ = "0.5.0"
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "Optimizer",
     "Problem",
     "compare",
+    "load",
     "minimize",
     "problem",
 ]
@@ -31,6 +33,7 @@ _HOMES = {
     "Optimizer": "optimize.optimizer",
     "Problem": "problems.problem",
     "compare": "notebook.comparing",
+    "load": "report.saved",
     "minimize": "optimize.minimize",
     "problem": "problems.catalogue",
 }

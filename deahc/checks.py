@@ -1,7 +1,9 @@
 """Checks on what users pass in. Each error names the value and what would have been valid."""
 
 import difflib
+import inspect
 import math
+import sys
 from collections.abc import Iterable
 from numbers import Real
 from typing import Any
@@ -13,7 +15,6 @@ MAX_EVALUATIONS = 10**15
 MAX_WORKERS = 1024
 # What others call the things that the paper abbreviates.
 _OTHER_NAMES = {
-    "jde": "DESP",
     "sphere": "sph",
     "rosenbrock": "ros",
     "ackley": "ack",
@@ -42,6 +43,15 @@ def unknown(what: str, value: object, valid: Iterable[str]) -> ValueError:
     near = [meant] if meant in names else near
     hint = f" (did you mean {near[0]!r}?)" if near else ""
     return ValueError(f"unknown {what} {value!r}{hint}; valid: {', '.join(names)}")
+
+
+def signature(function: Any) -> inspect.Signature:
+    """Python 3.14 would evaluate its annotations, which may name what was never imported."""
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(function, annotation_format=Format.FORWARDREF)
+    return inspect.signature(function)
 
 
 def real(what: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:

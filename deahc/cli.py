@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import deahc
-from deahc import locations
+from deahc import locations, notices
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -25,7 +25,7 @@ def _parser() -> argparse.ArgumentParser:
         "sections",
         nargs="*",
         metavar="SECTION",
-        help="V-C to V-H (default: all six), or a notebook in notebooks/beyond, such as readings",
+        help="V-C to V-H, or one in notebooks/beyond (default: all six, length and findings)",
     )
     run.add_argument("--out", metavar="DIR", help="the output folder (default: results)")
     run.add_argument("--scheduler", metavar="ADDRESS", help="run the trials on this Dask cluster")
@@ -56,7 +56,9 @@ def _parser() -> argparse.ArgumentParser:
         "--out", metavar="DIR", help="the folder to check (default: this clone, or else results)"
     )
     for command in (run, check):
-        command.add_argument("--workers", metavar="N", help="cores to use (default: all)")
+        command.add_argument(
+            "--workers", metavar="N", help="cores to use (default: all, but one for your own code)"
+        )
     return parser
 
 
@@ -66,9 +68,9 @@ def _reproduce(arguments: argparse.Namespace) -> int:
     import pandas as pd
 
     from deahc.notebook import execution, index, parameters
-    from deahc.report import provenance, score
+    from deahc.report import provenance
+    from deahc.verdicts import score
 
-    names = list(dict.fromkeys(map(index.named, arguments.sections or score.SECTIONS)))
     pairs = [pair for path in arguments.files for pair in parameters.read_file(path).items()]
     pairs += arguments.parameters
     for flag in parameters.PLUMBING:
@@ -77,18 +79,29 @@ def _reproduce(arguments: argparse.Namespace) -> int:
     given: dict[str, Any] = {name.lower(): value for name, value in pairs}
     chosen = parameters.convert({"out": given.get("out")})["out"]
     out = Path(chosen or "results").expanduser().resolve()
+    names = list(dict.fromkeys(map(index.named, arguments.sections))) or index.by_default(given)
     shares = execution.share_out(names, given | {"out": str(out)})
     out.mkdir(parents=True, exist_ok=True)
 
-    done = [execution.execute(settings, share) for settings, share in shares.items()]
+    if minutes := index.minutes(names):
+        notices.send(f"deahc: at the paper's scale, and from an empty store, this takes {minutes}.")
+    done = []
+    try:
+        for settings, share in shares.items():
+            done.append(execution.execute(settings, share))
+    finally:
+        warnings = execution.write_report(settings.folder) if done else []
     tables = [table for outcome in done for table in outcome.tables]
     claims = pd.concat(outcome.claims for outcome in done)
     for how, found in score.scores(tables, claims).items():
         print(f"{how}. {found}")
+    for outcome in done:
+        for finding in outcome.findings if outcome.record["is_papers"] else ():
+            print("Our finding: {}. {}: {}.".format(*finding))
     records = pd.DataFrame(outcome.record for outcome in done)
     print(f"Computed {records.computed.sum():,} runs and reused {records.reused.sum():,}.")
-    print(f"Open {out / 'report.html'}; data/tables, figures and notebooks are beside it.")
-    for warning in [*records.faults.sum(), *provenance.outdated(out).values()]:
+    print(f"Open {out / execution.report_name(settings.folder)}.")
+    for warning in [*records.faults.sum(), *warnings, *provenance.outdated(out).values()]:
         print(f"deahc: {warning}", file=sys.stderr)
     return 1 if records.failed.any() else 0
 
@@ -106,7 +119,7 @@ def _find_store(chosen: str | None) -> Path:
 
 
 def _verify(arguments: argparse.Namespace) -> int:
-    from deahc.beyond import bbob
+    from deahc import beyond  # noqa: F401 (stored runs name its classes)
     from deahc.notebook import parameters
     from deahc.processes import available_cores
     from deahc.trials.verify import verify
@@ -114,7 +127,7 @@ def _verify(arguments: argparse.Namespace) -> int:
     workers = parameters.convert({"workers": arguments.workers})["workers"] or available_cores()
     store = _find_store(arguments.out)
     paths = sorted(store.glob("*.npz"))
-    result = verify(paths, everything=arguments.all, workers=workers, others=bbob.problem_described)
+    result = verify(paths, everything=arguments.all, workers=workers)
     for reason, count in collections.Counter(result.skipped).items():
         print(f"skipped {count:,} of the cells: {reason}")
     for line in result.failures:

@@ -4,10 +4,9 @@ import contextlib
 import io
 import json
 import os
-import sys
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -27,33 +26,15 @@ def patiently(action: Callable[..., Any], *arguments: Any) -> Any:
     return action(*arguments)
 
 
-@contextlib.contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """The system frees the lock when its holder ends, however that happens."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("a") as file:
-        if sys.platform == "win32":
-            import msvcrt
-
-            while True:
-                with contextlib.suppress(PermissionError):
-                    msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-                    break
-                time.sleep(0.1)
-        else:
-            import fcntl
-
-            with contextlib.suppress(OSError):  # some network disks have no locks
-                fcntl.flock(file, fcntl.LOCK_EX)
-        yield
-
-
 def write_atomically(path: Path, content: bytes | str) -> None:
     """Replace `path` with `content` in one step, making its folder if need be."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+        with draft.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())  # or a power cut could leave the name on an empty file
         patiently(os.replace, draft, path)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error

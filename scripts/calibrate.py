@@ -15,15 +15,15 @@ import numpy as np
 import pandas as pd
 
 from deahc.notebook import METHODS, SUITE, CellResults, Study
-from deahc.report.effects import Effects, ratio
-from deahc.report.rule import HOLDS, IN_PART, rule
+from deahc.verdicts.effects import Effects, ratio
+from deahc.verdicts.rule import HOLDS, IN_PART, rule
 
 MEASURES = ("result", "error", "pace")
 
 
 def committed_runs() -> CellResults:
     pair = {name: METHODS[name] for name in ("DE", "DEahcSPX")}
-    study = Study("V-D", trials=None, budget_scale=1, seed=2008, workers=1, out=None)
+    study = Study("V-D", trials=None, budget_scale=1, seed=2008, workers=1, reading="printed")
     return CellResults.join(
         study.run(SUITE, pair, population=size, boundary="none") for size in (30, 50, 100, 200)
     )

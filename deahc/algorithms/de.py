@@ -1,7 +1,6 @@
 """Differential evolution (Fig. 1, Eqs. (1)-(5)), with or without a local search (Fig. 2(b))."""
 
 import dataclasses
-import inspect
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -19,11 +18,11 @@ from deahc.algorithms.control import (
     note_win,
 )
 from deahc.algorithms.engine.boundary import outside, repair
-from deahc.algorithms.engine.plain import Fun, PlainFunction, until_the_end
-from deahc.algorithms.engine.run import Algorithm, Run, evaluate, set_member, take_steps
+from deahc.algorithms.engine.plain import Fun, PlainFunction, entry_of, until_the_end
+from deahc.algorithms.engine.run import Algorithm, Run, evaluate, one_step, set_member, take_steps
 from deahc.algorithms.local_search import Climb, LocalSearch
 from deahc.compiled.arrays import IntegerMatrix, Integers, ShortMatrix
-from deahc.compiled.jit import call, inline, jit
+from deahc.compiled.jit import address_of, call, inline, jit
 from deahc.compiled.lanes import WIDTH, bits, lane_numbers, load, padded, splat, store, union, where
 from deahc.compiled.rows import index_of_least, rank
 from deahc.compiled.stream import as_below, below, fill_words, uniform, word_lanes
@@ -58,29 +57,11 @@ class Evolution(Struct):
     gene_words: Integers  # the same memory
     forced: Integers  # rn(i)
     order: Integers
+    trials: Fixed[int]  # the evaluations of its own trials, and not the climb's; never saved
 
     if TYPE_CHECKING:  # for a user's climb, which only Python calls
         fun: Fun
         rng: np.random.Generator
-
-
-@inline
-def _independent_trials(run: Run, de: Evolution, first: int) -> int:
-    """How many members, from `first` on, have no donor among those before them. Their trials are
-    the same whether they are made together or in turn, and together is quicker."""
-    if de.terms[0] != J or de.control.kind == LSHADE or not run.batch.data:
-        return 1  # any win may move the best or the archive; a caller in Python expects one point
-    for start in range(first, run.size, WIDTH):
-        found = 0  # a bit for each of eight members that has such a donor
-        for k in range(J, len(de.donors)):
-            donor = load(de.donors[k], start)
-            is_earlier = (donor >= first) & (donor < lane_numbers() + start)
-            found |= union(where(is_earlier, 1 << lane_numbers(), 0))
-        if found:
-            lowest_bit = found & -found
-            lane = (bits(float(lowest_bit)) >> 52) - 1023  # its place is a float's exponent
-            return min(start + lane, run.size) - first
-    return run.size - first
 
 
 @jit
@@ -88,6 +69,7 @@ def generation(run: Run, de: Evolution) -> None:
     """Steps 3-8 of Fig. 2(b); without the local search, steps 3-6 of Fig. 1."""
     if de.local_search:
         call(de.local_search, run, de.climb)
+    before = run.evaluations
     draw_parameters(run, de.control)
     choose_donors(run, de)
     choose_genes(run, de)
@@ -101,6 +83,7 @@ def generation(run: Run, de: Evolution) -> None:
         evaluate(run, count)
         select(run, de, first, count)
         first += count
+    de.trials += run.evaluations - before
     if de.control.kind == LSHADE:
         learn_and_shrink(run, de.control)
 
@@ -208,6 +191,25 @@ def select(run: Run, de: Evolution, first: int, count: int) -> None:
             set_member(run, first + row, trials[row], trial_values[row])
 
 
+@inline
+def _independent_trials(run: Run, de: Evolution, first: int) -> int:
+    """How many members, from `first` on, have no donor among those before them. Their trials are
+    the same whether they are made together or in turn, and together is quicker."""
+    if de.terms[0] != J or de.control.kind == LSHADE or not run.batch.data:
+        return 1  # any win may move the best or the archive; a caller in Python expects one point
+    for start in range(first, run.size, WIDTH):
+        found = 0  # a bit for each of eight members that has such a donor
+        for k in range(J, len(de.donors)):
+            donor = load(de.donors[k], start)
+            is_earlier = (donor >= first) & (donor < lane_numbers() + start)
+            found |= union(where(is_earlier, 1 << lane_numbers(), 0))
+        if found:
+            lowest_bit = found & -found
+            lane = (bits(float(lowest_bit)) >> 52) - 1023  # its place is a float's exponent
+            return min(start + lane, run.size) - first
+    return run.size - first
+
+
 class DefaultValue(float):
     """An F or Cr that was left at its default, which a notebook's parameter may replace."""
 
@@ -221,7 +223,7 @@ def _checked(what: str, value: Any, high: float) -> float:
 
 def _as_climb(function: Any) -> PlainFunction:
     try:
-        inspect.signature(function).bind("fun", "x", "values", "best", "rng")
+        checks.signature(function).bind("fun", "x", "values", "best", "rng")
     except TypeError:
         raise TypeError(
             "local_search must be a LocalSearch, or a function that takes "
@@ -318,15 +320,18 @@ class DifferentialEvolution(Algorithm):
         if not isinstance(self.local_search, PlainFunction):
             take_steps(run, generation, state)
             return
-        pause_at = run.pause_at
+        climb, fun, rng = self.local_search.search, state.fun, state.rng
+        arguments = run, address_of(generation, run, state), state.address
+        step = entry_of(one_step, *arguments)
+        values = run.values[: run.size]
+        x = run.members[: run.size, : run.dimension]
         with until_the_end(run):
-            while not run.stop and run.evaluations < pause_at:
-                if run.size:
-                    x = run.members[: run.size, : run.dimension]
-                    values = run.values[: run.size]
-                    self.local_search.search(state.fun, x, values, int(values.argmin()), state.rng)
-                run.pause_at = run.evaluations + 1  # one generation
-                take_steps(run, generation, state)
+            best = int(values.argmin()) if run.size and not run.stop else step(*arguments)
+            while best >= 0:
+                if len(values) != run.size:
+                    x, values = run.members[: run.size, : run.dimension], run.values[: run.size]
+                climb(fun, x, values, best, rng)
+                best = step(*arguments)
 
 
 def plain_part(algorithm: Algorithm) -> PlainFunction | None:

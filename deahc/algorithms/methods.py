@@ -31,6 +31,7 @@ METHODS = _Methods(
         "DEfirSPX": DifferentialEvolution(local_search=LocalSearch(scheme="FIR")),
         "DExhcSPX": DifferentialEvolution(local_search=LocalSearch(scheme="XHC")),
         "DESP": DifferentialEvolution(control="jDE"),
+        "jDE": DifferentialEvolution(control="jDE"),  # the same, under the name that it has today
         "DESPahcSPX": DifferentialEvolution(control="jDE", local_search=LocalSearch()),
         "L-SHADE": DifferentialEvolution(control="L-SHADE", strategy="currenttopbest1bin"),
         "MGG+UNDX": SteadyState(model="MGG", crossover="UNDX", parents=6),

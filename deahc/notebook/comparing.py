@@ -1,136 +1,61 @@
-"""`deahc.compare`, and the `Results` that a section's notebook makes its comparison with too."""
+"""`deahc.compare`."""
 
 import contextlib
-import functools
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from deahc import checks
+from deahc import checks, notices
 from deahc.algorithms.engine.boundary import RULES
-from deahc.notebook import kernel, outputs, parameters
-from deahc.notebook.experiment import Experiment
+from deahc.notebook import experiment, kernel, outputs, parameters
 from deahc.notebook.folders import OutputFolder
 from deahc.notebook.lineup import Lineup
-from deahc.notebook.planning import Stated, as_stated
-from deahc.report import figures, plots, score, text
-from deahc.report.results import CellResults, grouped
-from deahc.report.standings import Standings
-from deahc.report.standings_table import CENTRED, StandingsTable
+from deahc.notebook.planning import planned
+from deahc.report import saved
+from deahc.report.comparison import Results
+from deahc.trials.cell import Cell
 from deahc.trials.users_code import identified_algorithm, identified_problem
-
-_MEASURES = ("error", "evaluations")
-
-
-class Results:
-    """A comparison. In a notebook it shows its tables, its notes and its figure.
-
-    summary   a row for each function and algorithm. `mean`, `sd` and `median` are of the final
-              errors, and `evaluations` is the mean to succeed, with the budget for a failure.
-    trials    a row for each trial. `reached_at` is missing for one that did not succeed.
-    curves    each trial's error after each of 51 counts of evaluations
-    tests     each pair of algorithms on each function, by final error
-    ranks     each algorithm's mean rank, wins, ties and losses
-    notes     sentences on whatever may make the comparison unfair
-    """
-
-    def __init__(
-        self,
-        runs: CellResults,
-        algorithms: list[str],
-        reference: str,
-        *,
-        faults: Sequence[str] = (),
-        left_out: Sequence[str] = (),
-    ) -> None:
-        self._runs = runs = CellResults(result.without_negative_errors() for result in runs)
-        self._standings = {m: Standings(runs, algorithms, reference, m) for m in _MEASURES}
-        self._faults = list(faults)
-        self._left_out = list(left_out)
-        self._errors = errors = self._standings["error"]
-        self.tests = errors.comparison()
-        self.ranks = errors.ranks()
-        self.notes = [*faults, *errors.warnings, *errors.omissions, *left_out]
-        if centred := grouped(filter(lambda result: result.is_centred, runs), "problem"):
-            self.notes.append(f"{', '.join(centred)}: {CENTRED}")
-
-    @functools.cached_property
-    def summary(self) -> pd.DataFrame:
-        rows = []
-        for result in self._runs:
-            errors = result.sample()
-            row = result.heading | {"mean": errors.mean, "sd": errors.sd}
-            row["median"] = pd.Series(result.trials["error"]).median()
-            row |= {"successes": result.successes, "trials": result.count}
-            row["evaluations"] = self._standings["evaluations"].sample(result).mean
-            rows.append(row)
-        return pd.DataFrame(rows)
-
-    @functools.cached_property
-    def trials(self) -> pd.DataFrame:
-        return self._runs.trials()
-
-    @functools.cached_property
-    def curves(self) -> pd.DataFrame:
-        return self._runs.curves()
-
-    def _table(self, measure: str) -> StandingsTable:
-        standings = self._standings[checks.one_of("measure", measure, _MEASURES)]
-        return StandingsTable(standings, self._left_out)
-
-    def latex(self, measure: str = "error", label: str | None = None) -> str:
-        """A table of final errors, or of "evaluations" and successes. It needs no package."""
-        return self._table(measure).latex(label or f"tab:{measure}")
-
-    def plot(self) -> "figures.Figure":
-        """Convergence on each function: the mean, with a band from the 10th to the 90th percentile.
-        A thin line is a median that ends far below its mean."""
-        panels = {case: row.values() for case, row in self._errors.rows.items()}
-        order = dict.fromkeys([self._errors.reference, *self._errors.algorithms])
-        return plots.comparison(panels, list(order))
-
-    def _markdown(self, *measures: str) -> str:
-        shown = [measure for measure in measures if self._standings[measure].rows]
-        return "\n".join(self._table(measure).markdown() for measure in shown)
-
-    @functools.cached_property
-    def _picture(self) -> figures.Picture:
-        return figures.save(self.plot(), "comparison")
-
-    def _files(self, suffix: str, label: str, **columns: str) -> dict[str, str | bytes]:
-        """`label` is the table of errors', and `columns` are added to the CSV files."""
-        evaluations = self.latex("evaluations", f"{label}-evaluations")
-        return {
-            f"{score.TABLES}/comparison{suffix}.tex": self.latex("error", label),
-            f"{score.TABLES}/evaluations{suffix}.tex": evaluations,
-            f"{score.TABLES}/comparison{suffix}.csv": text.csv(self.tests.assign(**columns)),
-            f"{score.TABLES}/ranks{suffix}.csv": text.csv(self.ranks.assign(**columns)),
-            f"figures/comparison{suffix}.png": self._picture.png,
-            f"figures/comparison{suffix}.pdf": self._picture.pdf,
-        }
-
-    def _ipython_display_(self) -> None:
-        kernel.show_markdown(self._markdown(*_MEASURES))
-        kernel.show(self._picture)
-        faults = [text.markdown(fault) for fault in self._faults]
-        kernel.show_markdown("\n\n".join([plots.BANDS, *faults]))
-
-    def __repr__(self) -> str:
-        return "\n".join([self.summary.to_string(index=False), *self.notes])
+from deahc.verdicts.results import CellResult, CellResults
+from deahc.verdicts.screening import without_negative_errors
 
 
-@kernel.brief_errors()
+def _budgets(dimension: Any, max_evals: Any) -> dict[int, int]:
+    """For each dimension; 0 stands for the default."""
+    budgets = {}
+    for n in parameters.list_of(parameters.whole(1, parameters.MAX_DIMENSION))(
+        "dimension", dimension
+    ):
+        if isinstance(max_evals, Mapping) and n not in max_evals:
+            raise ValueError(f"max_evals has no budget for dimension {n}")
+        budget = max_evals[n] if isinstance(max_evals, Mapping) else max_evals
+        check = parameters.whole(1, checks.MAX_EVALUATIONS)
+        budgets[n] = 0 if budget is None else check("max_evals", budget)
+    return budgets
+
+
+def _plan(lineup: Lineup, budgets: Mapping[int, int], **shared: Any) -> list[CellResult]:
+    """A function that has only one dimension runs once, with the first that is asked for."""
+    algorithms = {label: identified_algorithm(each) for label, each in lineup.algorithms.items()}
+    plan: dict[Any, CellResult] = {}
+    for n, budget in budgets.items():
+        for problem in map(identified_problem, lineup.problems(lineup.references["functions"], n)):
+            for label, algorithm in algorithms.items():
+                size = lineup.sizes.get(label) or 0
+                own: dict[str, Any] = {"population": size, "budget": budget, "label": label}
+                cell = Cell(problem=problem, algorithm=algorithm, **own | shared)
+                plan.setdefault((label, problem.name, problem.dimension), planned(cell, block=n))
+    return list(plan.values())
+
+
 def compare(
     algorithms: Mapping[str, Any] | Sequence[Any] | str,
     functions: Sequence[Any] | str,
     *,
-    dimension: int = 30,
+    dimension: int | Sequence[int] = 30,
     trials: int = 25,
-    max_evals: int | None = None,
+    max_evals: int | Mapping[int, int] | None = None,
     sizes: Mapping[str, int] | str | None = None,
     boundary: str = "reflect",
     seed: int = 2008,
@@ -142,53 +67,45 @@ def compare(
 
     algorithms   a list, or a mapping from labels, of: a method's name, a `DifferentialEvolution`,
                  a function search(fun, bounds, max_evals, rng), or "module:name"
-    functions    each a built-in function's name, a `Problem`, a function that makes one from
-                 (dimension) or (dimension, trial), or "module:name"
-    max_evals    the budget of each trial; by default 10,000 for each variable
+    functions    each a built-in function's name, "bbob" or one such as "bbob-f8", a `Problem`, a
+                 function that makes one from (dimension) or (dimension, trial), or "module:name"
+    dimension    one, or a list
+    max_evals    the budget of each trial, or a mapping from the dimension; by default 10,000·N
     sizes        populations by label, for the algorithms that are not to have their own
     boundary     "reflect", "redraw", "clip", "midpoint" or "none", for all alike
     workers      cores to use; or give the address of a Dask `scheduler`. By default built-in
                  cells take all, and your own code runs in this thread.
     out          a folder in which to keep the trials for reuse, and to write the files
     """
-    given: dict[str, Any] = {
-        "algorithms": algorithms,
-        "functions": functions,
-        "dimension": dimension,
-    }
-    given |= {"sizes": sizes, "seed": seed, "workers": workers, "scheduler": scheduler, "out": out}
-    values = parameters.convert(given)
-    count = parameters.whole(1, parameters.MAX_TRIALS)("trials", trials)
-    if max_evals is not None:
-        max_evals = parameters.whole(1, checks.MAX_EVALUATIONS)("max_evals", max_evals)
-    boundary = checks.one_of("boundary", boundary, RULES)
-    with contextlib.ExitStack() as ending:
+    with kernel.brief_errors(is_kept=out is not None), contextlib.ExitStack() as ending:
+        given: dict[str, Any] = {"algorithms": algorithms, "functions": functions, "sizes": sizes}
+        given |= {"seed": seed, "workers": workers, "scheduler": scheduler, "out": out}
+        values = parameters.convert(given)
+        count = parameters.whole(1, parameters.MAX_TRIALS)("trials", trials)
+        boundary = checks.one_of("boundary", boundary, RULES)
+        budgets = _budgets(dimension, max_evals)
         lineup = Lineup(values)
         labels = list(lineup.algorithms)
         if len(labels) < 2:
             raise ValueError(f"it takes two algorithms to compare, and there is only {labels[0]}")
-        plan = []
-        problems = lineup.problems(lineup.references["functions"], values["dimension"])
-        methods = list(map(identified_algorithm, lineup.algorithms.values()))
-        for problem in map(identified_problem, problems):
-            for label, algorithm in zip(labels, methods, strict=True):
-                size = lineup.sizes.get(label)
-                stated = Stated(label, problem, algorithm, size, boundary, max_evals)
-                plan.append(as_stated(stated, seed=values["seed"], is_detailed=True))
+        plan = _plan(lineup, budgets, boundary=boundary, seed=values["seed"], is_detailed=True)
 
         # With no folder to keep them in, there is no use in the trials that follow a failure.
-        is_kept = values["out"] is not None
-        path = values["out"] if is_kept else ending.enter_context(tempfile.TemporaryDirectory())
+        path = values["out"] or ending.enter_context(tempfile.TemporaryDirectory())
         folder = OutputFolder(Path(path).expanduser().resolve())
-        experiment = Experiment(lineup, folder, values, stop_at_failure=not is_kept)
-        runs = experiment.run(plan, count, "compare")
-        if error := experiment.dispatcher.faults.first_error:
-            raise error
-    results = Results(runs, labels, labels[0], faults=experiment.faults)
-    if is_kept:
-        files = results._files("", "tab:comparison")
-        files[f"{score.TABLES}/summary.csv"] = text.csv(results.summary)
-        files["data/trials/trials.csv"] = text.csv(results.trials)
-        files["data/trials/curves.csv"] = text.csv(results.curves)
-        results.notes += outputs.publish(folder, "compare", files)
-    return results
+        dispatcher = experiment.dispatcher_for(folder, values, stop_at_failure=not values["out"])
+        runs = experiment.run(dispatcher, plan, count, "compare")
+        if dispatcher.faults.first_error:
+            raise dispatcher.faults.first_error
+        results = Results(CellResults(map(without_negative_errors, runs)).frame(), labels)
+        said = dispatcher.faults.in_words()
+        if values["out"]:
+            published = outputs.publish(folder, "compare", saved.files(results))
+            said += published.warnings
+            if published.replaced:
+                said.append(
+                    f"An earlier comparison's {', '.join(published.replaced)} were replaced."
+                )
+        for words in said:
+            notices.send(f"deahc: {words}")
+        return results

@@ -22,10 +22,12 @@ from jupyter_client.manager import AsyncKernelManager
 from deahc import checks, locations
 from deahc.files import write_atomically
 from deahc.notebook import outputs, parameters
+from deahc.notebook.folders import OutputFolder
 from deahc.notebook.index import defaults, notebooks
 from deahc.notebook.settings import Settings
-from deahc.report import provenance, score
+from deahc.report import folder, page, provenance
 from deahc.trials import cluster
+from deahc.trials.failures import without_paths
 
 _KERNEL = "deahc-reproduce"
 _LONGEST_SOCKET = 90  # bytes in the path of a Unix socket's folder
@@ -68,27 +70,30 @@ def _kernel_manager(scratch: Path, stage: Path) -> AsyncKernelManager:
 
 
 def _relink(markdown: str, source: Path, target: Path) -> str:
-    """Make links that led from the source's folder lead to the same files from the target's."""
+    """Make links that led from the source's folder lead to the same files from the target's. From
+    outside the clone they would spell out its path, so there they become text."""
 
     def relinked(link: re.Match[str]) -> str:
-        path = (source.parent / link[0]).resolve()
-        if path.anchor != target.anchor:  # another drive
-            return path.as_uri()
-        return quote(Path(os.path.relpath(path, target.parent)).as_posix())
+        if not target.is_relative_to(locations.shipped("notebooks").parent):
+            return link[1]
+        path = os.path.relpath(source.parent / link[2], target.parent)
+        return f"[{link[1]}]({quote(Path(path).as_posix())}{link[3]})"
 
-    return re.sub(r"(?<=\]\()[\w./-]+\.(ipynb|md)", relinked, markdown)
+    return re.sub(r"\[([^][]*)\]\(([\w./-]+\.(?:ipynb|md))([^)]*)\)", relinked, markdown)
 
 
 def _tidy(notebook: Any, source: Path, target: Path, is_refresh: bool) -> str:
-    """The notebook without papermill's times and paths."""
+    """The notebook without times and paths, or warnings, which quote the user's code."""
     if is_refresh:
         cells = notebook.cells
         notebook.cells = [cell for cell in cells if "injected-parameters" not in cell.metadata.tags]
     for cell in notebook.cells:
         cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.tags else {}
-        if "injected-parameters" in cell.metadata.get("tags", []):  # it finds the folder it is in
-            cell.source = re.sub("^out = .*$", "out = None", cell.source, flags=re.MULTILINE)
-        if cell.cell_type == "markdown" and not is_refresh:
+        if cell.cell_type == "code":
+            cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+            for output in filter(lambda output: "text" in output, cell.outputs):
+                output.text = without_paths(output.text)
+        elif not is_refresh:
             cell.source = _relink(cell.source, source, target)
     for count, cell in enumerate((c for c in notebook.cells if c.cell_type == "code"), 1):
         for counted in (cell, *(output for output in cell.outputs if "execution_count" in output)):
@@ -104,6 +109,7 @@ def _run(source: Path, given: Mapping[str, Any], manager: AsyncKernelManager) ->
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     notebook = nbformat.read(source, as_version=4)  # braces in a path would be taken for a template
     options = {"progress_bar": False, "request_save_on_cell_execute": False, "km": manager}
+    options["stderr_file"] = sys.stderr
     outcome: Future[Any] = Future()
 
     def work() -> None:
@@ -136,6 +142,7 @@ class Outcome(NamedTuple):
 
     tables: list[Any]
     claims: Any
+    findings: list[list[str]]
     record: dict[str, Any]
 
 
@@ -145,21 +152,29 @@ def execute(settings: Settings, given: Mapping[str, Any]) -> Outcome:
     source = notebooks()[name]
     with tempfile.TemporaryDirectory() as scratch:
         stage = Path(scratch, "out")
+        stage.with_suffix(".json").write_text(json.dumps(given))
+        injected = {**given, **dict.fromkeys(given.keys() & parameters.PLUMBING)}
         try:
-            notebook = _run(source, given, _kernel_manager(Path(scratch), stage))
+            notebook = _run(source, injected, _kernel_manager(Path(scratch), stage))
         except papermill.PapermillExecutionError as error:
             cause = f"{error.ename}: {error.evalue}".removeprefix("RuntimeError: ")
-            raise RuntimeError(f"{name} stopped. {cause}") from None
+            raise RuntimeError(f"{source.name} stopped. {cause}") from None
         except Exception as error:
-            raise RuntimeError(f"{name} stopped. {error!r}") from None
+            raise RuntimeError(f"{source.name} stopped. {error!r}") from None
         path = "notebooks" / source.relative_to(locations.shipped("notebooks"))
-        folder = settings.folder
-        write_atomically(
-            stage / path, _tidy(notebook, source, folder.path / path, folder.is_refresh)
-        )
+        out = settings.folder
+        write_atomically(stage / path, _tidy(notebook, source, out.path / path, out.is_refresh))
         record = provenance.read(stage)[name]
-        files = outputs.files_in(stage)
-        held = outputs.publish(folder, name, files, report=True)
-        record["faults"] += held
-        record["failed"] += len(held)
-        return Outcome(score.read_tables(stage), score.read_claims(stage), record)
+        published = outputs.publish(out, name, outputs.files_in(stage))
+        record["faults"] += published.warnings
+        record["failed"] += len(published.held)
+        return Outcome(*folder.read_both(stage), folder.read_findings(stage), record)
+
+
+def report_name(out: OutputFolder) -> str:
+    return "docs/report.html" if out.is_refresh else "report.html"
+
+
+def write_report(out: OutputFolder) -> list[str]:
+    """Returns warnings."""
+    return outputs.publish(out, outputs.REPORT, {report_name(out): page.report(out.path)}).warnings

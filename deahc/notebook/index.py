@@ -4,13 +4,15 @@ A user may edit a notebook's file, so nothing is read from it. A test holds this
 committed files.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from deahc import checks, locations
 from deahc.problems.catalogue import SUITE
+from deahc.verdicts.published import SECTIONS
 
 DEFAULTS = {
     "trials": None,
@@ -84,12 +86,8 @@ NOTEBOOKS = {
     "length": Notebook(
         "beyond/length", _OF_A_STUDY, {"functions": "sph ros F2 F3 ack grw pn1 ras sch F10"}
     ),
-    "predictions": Notebook(
-        "beyond/predictions", f"bbob_functions {_OF_RUNS}", {"trials": 15}, ["ioh"]
-    ),
     "readings": Notebook("beyond/readings", _OF_A_STUDY, {"functions": "all", "seed": 2026}),
     "rivals": Notebook("beyond/rivals", _OF_A_STUDY, {"functions": "all"}),
-    "today": Notebook("beyond/today", f"dimension {_OF_A_STUDY}", peers=["cma"]),
     "tutorial": Notebook("beyond/tutorial", f"budget_scale {_OF_ANY}", {"seed": 1}),
     "variants": Notebook(
         "beyond/variants", f"dimension F Cr reading boundary {_OF_A_STUDY}", {"trials": 25}
@@ -97,7 +95,16 @@ NOTEBOOKS = {
     "when": Notebook("beyond/when", _OF_A_STUDY),
     "why": Notebook("beyond/why", _OF_A_STUDY),
 }
-_MERGED = {"ablation": "why"}  # a name that still runs, and the notebook that took it in
+_MINUTES = {
+    "V-C": 1,
+    "V-D": 2,
+    "V-E": 6,
+    "V-F": 1,
+    "V-G": 3,
+    "V-H": 2,
+    "length": 1,
+    "findings": 0.6,
+}
 
 
 def notebooks() -> dict[str, Path]:
@@ -108,11 +115,10 @@ def notebooks() -> dict[str, Path]:
 
 def named(typed: str) -> str:
     try:
-        name = checks.one_of("section", typed, [*NOTEBOOKS, *_MERGED])
+        return checks.one_of("section", typed, NOTEBOOKS)
     except ValueError as error:
         advice = "For a study of your own, call deahc.compare, or copy notebooks/compare.ipynb."
         raise ValueError(f"{error}. {advice}") from None
-    return _MERGED.get(name, name)
 
 
 def defaults(name: str) -> dict[str, Any]:
@@ -128,3 +134,17 @@ def check_peers(notebook: str) -> None:
         if "pygmo" in missing:
             advice += "; off Linux, pygmo comes from conda"
         raise ImportError(f"{notebook} needs {', '.join(missing)}: {advice}")
+
+
+def by_default(given: Iterable[str]) -> list[str]:
+    """The sections; and the two studies that the README's answer needs, if they can be run so."""
+    valid = {key.lower() for key in defaults("findings")}
+    return [*SECTIONS, "length", "findings"] if valid.issuperset(given) else list(SECTIONS)
+
+
+def minutes(names: Iterable[str]) -> str:
+    """How long they take, in words, if that is known."""
+    total = sum(_MINUTES.get(name, math.nan) for name in names)
+    return (
+        f"about {total:.0f} min on two fast cores, or twice that on older ones" if total > 0 else ""
+    )

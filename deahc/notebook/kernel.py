@@ -2,18 +2,23 @@
 
 import ast
 import contextlib
+import dis
 import itertools
-import symtable
+import json
+import os
 import textwrap
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from deahc import checks
-from deahc.notebook.parameters import is_own_thing
+from deahc.notebook.outputs import STAGE
+from deahc.notebook.parameters import PLUMBING, is_own_thing
 from deahc.notices import is_unattended, shell
 from deahc.trials.failures import explain, users_lines
 
 _STOPPED = "Stopped. Finished trials are kept; run this cell again to go on."
+_LOST = "Stopped. No trial is kept, as there is no `out` folder."
 _OURS = (ValueError, RuntimeError, OSError, ImportError, KeyboardInterrupt)
 _answer: list[Any] = []
 _sections_names: set[str] = set()  # those that one of the section's own cells assigned last
@@ -47,13 +52,26 @@ def refuse_misspelt(known: Mapping[str, Any], variables: Mapping[str, Any] | Non
                 raise ValueError(f"{checks.unknown('parameter', name, known)}. {hint}{name}")
 
 
+def as_asked(given: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Under `deahc reproduce`, the command's parameters. Where to run and to write reach the
+    kernel only this way, so that the executed notebook holds no path or address."""
+    if not (stage := os.environ.get(STAGE)):
+        return given
+    asked: dict[str, Any] = json.loads(Path(stage).with_suffix(".json").read_bytes())
+    for name in asked.keys() - PLUMBING:
+        if given[name] != asked[name]:
+            raise ValueError(f"a cell below the parameters sets {name}; delete it, or run a copy")
+    return asked
+
+
 def _before_cell(info: Any) -> None:
     """Keep what the user has under any name that a cell of the section's is about to assign."""
     with contextlib.suppress(SyntaxError):
         cell = shell().transform_cell(info.raw_cell)
-        symbols = symtable.symtable(cell, "cell", "exec").get_symbols()
-        assigned = {each.get_name() for each in symbols if each.is_local()}
-        if {"study", "Study"} & {each.get_name() for each in symbols}:
+        code = compile(cell, "cell", "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT)
+        steps = dis.get_instructions(code)
+        assigned = {step.argval for step in steps if step.opname in ("STORE_NAME", "STORE_GLOBAL")}
+        if {"study", "Study"}.intersection(code.co_names):
             users = (assigned - _sections_names) & shell().user_ns.keys()
             _overwritten.update({name: shell().user_ns[name] for name in users})
             _sections_names.update(assigned)
@@ -85,14 +103,14 @@ class UsersVariables:
 
 
 @contextlib.contextmanager
-def brief_errors(at_top: bool = False) -> Iterator[None]:
+def brief_errors(at_top: bool = False, is_kept: bool = True) -> Iterator[None]:
     """A notebook then shows one of our errors without its frames, and any error `at_top` too."""
     try:
         yield
     except (Exception, KeyboardInterrupt) as error:
         lines = [f"{type(error).__name__}: {error}"]
         if isinstance(error, KeyboardInterrupt):
-            lines = [_STOPPED, *users_lines(error)[-1:]]
+            lines = [_STOPPED if is_kept else _LOST, *users_lines(error)[-1:]]
         if hasattr(error, "__notes__") or not isinstance(error, _OURS):  # the user's own, whole
             lines = [explain(error)]
         else:
@@ -103,18 +121,15 @@ def brief_errors(at_top: bool = False) -> Iterator[None]:
         raise
 
 
-def show(*things: Any) -> None:
+def show(*things: Any, raw: bool = False) -> None:
     if shell():
         from IPython.display import display
 
-        display(*things)
+        display(*things, raw=raw)
 
 
 def show_markdown(markdown: str) -> None:
-    if shell():
-        from IPython.display import display
-
-        display({"text/markdown": markdown}, raw=True)
+    show({"text/markdown": markdown}, raw=True)
 
 
 def answer_here() -> None:
@@ -127,6 +142,8 @@ def answer_here() -> None:
         shell().events.register("pre_run_cell", _before_cell)
 
 
-def fill_answer(markdown: str) -> None:
+def fill_answer(markdown: str) -> bool:
+    """False in a kernel that has not run the cell at the top."""
     for place in filter(None, _answer):
         place.update({"text/markdown": markdown}, raw=True)
+    return bool(_answer) or not shell()

@@ -12,10 +12,11 @@ from deahc.algorithms.engine.plain import PlainFunction
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.methods import METHODS
 from deahc.notebook import parameters
-from deahc.problems import catalogue
-from deahc.problems.problem import Problem, as_users
+from deahc.problems import bbob, catalogue
+from deahc.problems.problem import Benchmark, Problem, as_users
 from deahc.trials import origins, seeding
 from deahc.trials.failures import explain
+from deahc.trials.identity import problem_fingerprint
 from deahc.trials.snapshot import Snapshot
 
 
@@ -36,7 +37,7 @@ def _is_in_file(item: Any) -> bool:
 
 def _takes(thing: Any, *arguments: str) -> bool:
     try:
-        inspect.signature(thing).bind(*arguments)
+        checks.signature(thing).bind(*arguments)
     except TypeError:
         return False
     return True
@@ -59,7 +60,7 @@ def _as_problem(thing: Any, dimension: int) -> Problem:
     """A second argument with a default is the user's own, unless it is called `trial`."""
     if isinstance(thing, Problem):
         return thing
-    is_for_each = not _takes(thing, "dimension") or "trial" in inspect.signature(thing).parameters
+    is_for_each = not _takes(thing, "dimension") or "trial" in checks.signature(thing).parameters
     if is_for_each:
         with seeding.lent(), Snapshot.of(thing, None).bound() as copy:
             problem = copy.function(dimension, 0)
@@ -68,6 +69,23 @@ def _as_problem(thing: Any, dimension: int) -> Problem:
     if not isinstance(problem, Problem):
         raise TypeError(f"it gave {problem!r}")
     return dataclasses.replace(as_users(problem), factory=thing) if is_for_each else problem
+
+
+def _as_given(problem: Problem) -> Problem:
+    """A built-in one that the user has changed is not the paper's any more."""
+    if (
+        not isinstance(problem, Benchmark)
+        or not problem.bounded
+        or problem.name not in catalogue.NAMES
+    ):
+        return problem
+    usual = catalogue.problem(problem.name, problem.dimension)
+    if (problem_fingerprint(problem), problem.accuracy) == (
+        problem_fingerprint(usual),
+        usual.accuracy,
+    ):
+        return problem
+    return as_users(problem)
 
 
 @contextlib.contextmanager
@@ -122,7 +140,7 @@ class Lineup:
         elif not isinstance(item, str):
             yield self._add_thing(item)
         elif ":" not in item:
-            yield item
+            yield from bbob.NAMES if item == "bbob" else [item]
         else:
             with _refusing(item, "cannot be loaded:"):
                 thing = origins.find(item)
@@ -183,6 +201,8 @@ class Lineup:
         """At `dimension`, or at its own if it has only one."""
         if isinstance(function, Problem):
             return function
+        if function in bbob.NAMES:
+            return bbob.problem(function, dimension)
         if function not in self.users_code:
             return catalogue.problem(function, None if has_one_dimension(function) else dimension)
         if (function, dimension) not in self._problems:
@@ -196,7 +216,7 @@ class Lineup:
                 seeding.lent() if is_in_file else contextlib.nullcontext(),
             ):
                 made = _as_problem(self.users_code[function], dimension)
-            self._problems[function, dimension] = made
+            self._problems[function, dimension] = _as_given(made)
         return self._problems[function, dimension]
 
     def problems(self, functions: Collection[str], dimension: int) -> list[Problem]:

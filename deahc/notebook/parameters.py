@@ -1,14 +1,13 @@
 """Notebook parameters, understood however papermill, YAML or a shell delivers them."""
 
 import contextlib
-import io
-import json
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 from deahc import checks
@@ -16,6 +15,7 @@ from deahc.algorithms.engine.boundary import RULES
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.methods import METHODS
 from deahc.notebook.reading import READINGS
+from deahc.problems import bbob
 from deahc.problems.catalogue import NAMES
 
 MAX_TRIALS = 100_000
@@ -59,10 +59,10 @@ def _items(value: Any) -> list[Any]:
         for part in re.split(f"[,;]{_OUTSIDE_BRACKETS}", value.strip("[]")):
             items += [part] if "=" in part else re.findall(r"""[^\s,;\[\]()'"]+""", part)
         return items
-    return list(value) if isinstance(value, list | tuple) else [value]
+    return list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
 
 
-def _list_of(convert: Converter) -> Converter:
+def list_of(convert: Converter) -> Converter:
     def convert_all(name: str, value: Any) -> list[Any]:
         if isinstance(value, str) and re.search(r"\d,0\d", value):
             raise ValueError(f"{name} = {value!r} seems to have a thousands separator; drop it")
@@ -123,7 +123,7 @@ def _one_or_sweep(convert: Converter) -> Converter:
                 f"{name} = {value!r} has a comma; write decimal points, as in 0.5, "
                 "or 0.5,0.7,1.0 for a sweep"
             )
-        values = sorted(_list_of(convert)(name, value))
+        values = sorted(list_of(convert)(name, value))
         return values if len(values) > 1 else values[0]
 
     return convert_some
@@ -150,15 +150,15 @@ def _text(name: str, value: Any) -> str:
 
 _CONVERTERS: dict[str, Converter] = {
     "trials": _optional(whole(1, MAX_TRIALS)),
-    "functions": _or_all(_list_of(_named_or_own("function", NAMES)), NAMES),
-    "bbob_functions": _or_all(_list_of(whole(1, 24)), range(1, 25)),
-    "algorithms": _list_of(_labelled(_named_or_own("method", METHODS))),
+    "functions": _or_all(list_of(_named_or_own("function", [*NAMES, "bbob", *bbob.NAMES])), NAMES),
+    "bbob_functions": _or_all(list_of(whole(1, 24)), range(1, 25)),
+    "algorithms": list_of(_labelled(_named_or_own("method", METHODS))),
     "dimension": whole(1, MAX_DIMENSION),
-    "dimensions": _list_of(whole(1, MAX_DIMENSION)),
+    "dimensions": list_of(whole(1, MAX_DIMENSION)),
     "population": whole(4, MAX_POPULATION),
-    "populations": _list_of(whole(4, MAX_POPULATION)),
-    "sizes": _optional(_list_of(_labelled(whole(2, MAX_POPULATION)))),
-    "n_p": _list_of(whole(2, 30)),  # the parents are drawn from a population of 30
+    "populations": list_of(whole(4, MAX_POPULATION)),
+    "sizes": _optional(list_of(_labelled(whole(2, MAX_POPULATION)))),
+    "n_p": list_of(whole(2, 30)),  # the parents are drawn from a population of 30
     "F": _one_or_sweep(_real(0, 2)),
     "Cr": _one_or_sweep(_real(0, 1)),
     "reading": _optional(lambda name, value: checks.one_of(name, value, READINGS)),
@@ -180,12 +180,11 @@ def convert(given: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
-def _decode(path: Path) -> str:
-    content = path.read_bytes()
-    try:
-        return content.decode(json.detect_encoding(content))  # YAML has the same encodings
-    except UnicodeError:
-        raise ValueError(f"{path} is not in UTF-8 or UTF-16; save it as UTF-8") from None
+def scope(covers: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """What a claim covers. Each value is read as the parameter of its kind would be."""
+    kinds = {"problem": "functions", "population": "populations", "dimension": "dimensions"}
+    named = {checks.one_of("covers", typed, kinds): values for typed, values in covers.items()}
+    return {kind: _CONVERTERS[kinds[kind]](kinds[kind], named[kind]) for kind in named}
 
 
 class _Loader(yaml.BaseLoader):
@@ -204,13 +203,11 @@ class _Loader(yaml.BaseLoader):
 
 def read_file(path: Path) -> dict[str, Any]:
     """The `name: value` pairs of a YAML or JSON file."""
-    text = re.sub("[\t\xa0]", " ", _decode(path))
-    stream = io.StringIO(text.rstrip("\x1a"))
-    stream.name = str(path)  # for YAML's errors
     try:
-        pairs = yaml.load(stream, _Loader)
+        with path.open("rb") as file:
+            pairs = yaml.load(file, _Loader)
     except yaml.YAMLError as error:
-        raise ValueError(f"not valid YAML: {' '.join(str(error).split())}") from None
+        raise ValueError(f"not valid YAML in UTF-8: {' '.join(str(error).split())}") from None
     if not isinstance(pairs, dict):
         raise ValueError(f"{path} must hold lines of the form `name: value`")
     return pairs

@@ -1,70 +1,56 @@
-"""From an experiment as it is stated to the cells that run."""
+"""From an experiment as it is stated to the cells that run.
 
-import dataclasses
+A cell as stated may have a population of 0, for its algorithm's own, and a budget of 0, for the
+paper's.
+"""
+
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from deahc.algorithms.de import DefaultValue, DifferentialEvolution
 from deahc.algorithms.engine.plain import PlainFunction
-from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.search import checked_population
 from deahc.notebook.reading import inferred, inferred_boundary
 from deahc.notebook.settings import SWEEPABLE, Settings, described
-from deahc.problems.problem import Benchmark, Problem, is_bounded
-from deahc.report.results import CellResult
+from deahc.problems.problem import Benchmark, is_bounded
 from deahc.trials.cell import Cell
+from deahc.verdicts.results import CellResult
 
 _EVALUATIONS_PER_VARIABLE = 10_000  # the paper's budget
 
 
-class Stated(NamedTuple):
-    """A cell as a notebook states it, before the reading and the parameters change it."""
-
-    label: str
-    problem: Problem
-    algorithm: Algorithm
-    population: int | None  # None for the algorithm's own
-    boundary: str
-    budget: int | None  # None for the paper's
-    place: int | None = None  # the experiment's P, where the algorithm has another
-    swept: Mapping[str, float] = {}
-
-    @property
-    def evaluations(self) -> int:
-        return self.budget or _EVALUATIONS_PER_VARIABLE * self.problem.dimension
+def _budget(cell: Cell) -> int:
+    return cell.budget or _EVALUATIONS_PER_VARIABLE * cell.problem.dimension
 
 
-def _bound_rule(problem: Problem, rule: str) -> str:
+def _members(cell: Cell) -> int:
+    size = None if isinstance(cell.algorithm, PlainFunction) else cell.population or None
+    return checked_population(cell.algorithm, size, cell.problem.dimension, _budget(cell))
+
+
+def _bound_rule(cell: Cell) -> str:
     """Some built-in functions can have only one kind."""
-    if not is_bounded(problem):
+    if not is_bounded(cell.problem):
         return "none"
-    falls_outside = isinstance(problem, Benchmark) and problem.needs_repair
-    return "reflect" if rule == "none" and falls_outside else rule
+    falls_outside = isinstance(cell.problem, Benchmark) and cell.problem.needs_repair
+    return "reflect" if cell.boundary == "none" and falls_outside else cell.boundary
 
 
-def _members(stated: Stated, budget: int) -> int:
-    size = None if isinstance(stated.algorithm, PlainFunction) else stated.population
-    return checked_population(stated.algorithm, size, stated.problem.dimension, budget)
-
-
-def as_stated(stated: Stated, **more: Any) -> CellResult:
-    """The cell, with no trials yet. `more` are its other fields, such as its seed."""
-    cell = Cell(
-        label=stated.label,
-        problem=stated.problem,
-        algorithm=stated.algorithm,
-        population=_members(stated, stated.evaluations),
-        boundary=_bound_rule(stated.problem, stated.boundary),
-        budget=stated.evaluations,
-        **more,
+def planned(stated: Cell, changed: Cell | None = None, **more: Any) -> CellResult:
+    """The cell, or else what it was `changed` to, with no trials yet. A plain function keeps its
+    members to itself, and so has no population in a table."""
+    cell = changed or stated
+    cell = replace(
+        cell, population=_members(cell), boundary=_bound_rule(cell), budget=_budget(cell)
     )
-    trials = np.zeros(0, cell.record)
-    return CellResult(stated.label, cell, trials, swept=stated.swept, place=stated.place)
+    population = _members(stated) if cell.population > 1 else None
+    return CellResult(cell.label, cell, np.zeros(0, cell.record), population, **more)
 
 
-def _tuned(settings: Settings, algorithm: Algorithm, swept: Mapping[str, float]) -> dict[str, Any]:
+def _tuned(settings: Settings, algorithm: Any, swept: Mapping[str, float]) -> dict[str, Any]:
     """The user's F and Cr, for a DE that does not set its own."""
     if not isinstance(algorithm, DifferentialEvolution) or algorithm.control != "fixed":
         return {}
@@ -77,37 +63,25 @@ def _tuned(settings: Settings, algorithm: Algorithm, swept: Mapping[str, float])
     }
 
 
-def as_changed(stated: Stated, settings: Settings, reading: str, **more: Any) -> CellResult:
-    """The cell under this reading and with the user's changes, with no trials yet."""
-    label, problem, algorithm, population, boundary = stated[:5]
-    if reading == "inferred":
-        boundary = inferred_boundary(problem, algorithm, boundary)
-        if label not in settings.lineup.users_labels:
-            problem, algorithm, population = inferred(problem, algorithm, population)
-    changes = _tuned(settings, algorithm, stated.swept)
-    if changes:
-        fields = {SWEEPABLE[name]: value for name, value in changes.items()}
-        algorithm = dataclasses.replace(algorithm, **fields)  # type: ignore[type-var]
-    if settings.changed.get("boundary", boundary) != boundary:
-        changes["boundary"] = boundary = settings.changed["boundary"]
-    may_be_undefined = not isinstance(problem, Benchmark) and "boundary" not in settings.changed
-    if boundary == "none" and may_be_undefined:
-        boundary = "reflect"
+def as_changed(
+    stated: Cell, settings: Settings, reading: str, swept: Mapping[str, float], place: int | None
+) -> CellResult:
+    """The cell under this reading and with the user's changes."""
     scale = settings.values["budget_scale"]
+    cell = stated = replace(stated, budget=max(round(_budget(stated) * scale), 1))
+    if reading == "inferred":
+        cell = replace(cell, boundary=inferred_boundary(cell))
+        if cell.label not in settings.lineup.users_labels:
+            cell = inferred(cell)
+    if changes := _tuned(settings, cell.algorithm, swept):
+        fields = {SWEEPABLE[name]: value for name, value in changes.items()}
+        cell = replace(cell, algorithm=replace(cell.algorithm, **fields))  # type: ignore[type-var]
+    rule = settings.changed.get("boundary")
+    if rule and rule != cell.boundary:
+        changes["boundary"] = rule
+    may_be_undefined = cell.boundary == "none" and not isinstance(cell.problem, Benchmark)
+    cell = replace(cell, boundary=rule or ("reflect" if may_be_undefined else cell.boundary))
     if scale != 1:
         changes["budget_scale"] = scale
-    budget = max(round(stated.evaluations * scale), 1)
-    changed = stated._replace(
-        problem=problem,
-        algorithm=algorithm,
-        population=population,
-        boundary=boundary,
-        budget=budget,
-    )
-    return dataclasses.replace(
-        as_stated(changed, **more),
-        departures=described(changes),
-        asked_population=_members(stated, budget),
-        reading=reading,
-        settings=settings.described,
-    )
+    how = {"reading": reading, "settings": settings.described, "departures": described(changes)}
+    return planned(stated, cell, place=place, swept=swept, **how)

@@ -7,24 +7,19 @@ the `inferred` one, which is the program that we infer made its tables.
 from dataclasses import replace
 
 from deahc.algorithms.de import DifferentialEvolution
-from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.local_search import LocalSearch
 from deahc.algorithms.methods import METHODS
 from deahc.algorithms.rivals.steady_state import SteadyState
 from deahc.problems.problem import Benchmark, Problem
+from deahc.trials.cell import Cell
 
 READINGS = ("inferred", "printed")
 ALWAYS_REFLECTED = ("sch", "sal", "wht", "pn1", "pn2")
 _STAND_IN_MEMBERS = 5000  # for MGG+SPX. The paper says 300, with which no form fits its column.
 
 
-def other_than(reading: str) -> str:
-    return "printed" if reading == "inferred" else "inferred"
-
-
-def inferred(
-    problem: Problem, algorithm: Algorithm, population: int | None
-) -> tuple[Problem, Algorithm, int | None]:
+def inferred(cell: Cell) -> Cell:
+    problem, algorithm, population = cell.problem, cell.algorithm, cell.population
     search = getattr(algorithm, "local_search", None)
     if isinstance(algorithm, DifferentialEvolution) and isinstance(search, LocalSearch):
         uniform = replace(search, exponent="uniform")
@@ -40,12 +35,14 @@ def inferred(
             population = population or _STAND_IN_MEMBERS
         if algorithm.crossover == "SPX":
             algorithm = replace(algorithm, exponent="uniform")
-    return problem, algorithm, population
+    return replace(cell, problem=problem, algorithm=algorithm, population=population)
 
 
-def inferred_boundary(problem: Problem, algorithm: Algorithm, boundary: str) -> str:
-    is_kept_in = _is_among(problem, ALWAYS_REFLECTED) and not isinstance(algorithm, SteadyState)
-    return "reflect" if is_kept_in else boundary
+def inferred_boundary(cell: Cell) -> str:
+    is_genetic = isinstance(cell.algorithm, SteadyState)
+    return (
+        "reflect" if _is_among(cell.problem, ALWAYS_REFLECTED) and not is_genetic else cell.boundary
+    )
 
 
 def _is_among(problem: Problem, names: tuple[str, ...]) -> bool:

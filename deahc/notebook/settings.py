@@ -8,8 +8,10 @@ from deahc.algorithms.engine.search import checked_population
 from deahc.notebook import folders, index, parameters
 from deahc.notebook.lineup import Lineup, has_one_dimension
 from deahc.problems import catalogue
-from deahc.report.published import SECTIONS, columns_of
+from deahc.verdicts.published import columns_of
 
+_FREE = {"seed", "trials", "functions"}  # a run that changes only these has the paper's settings
+_DEPARTING = ("F", "Cr", "boundary", "budget_scale", "dimension", "population", "sizes")
 SWEEPABLE = {"F": "mutation", "Cr": "recombination"}  # with the field of a DE that each sets
 
 
@@ -28,52 +30,58 @@ def described(values: Mapping[str, Any]) -> str:
 
 class Settings:
     """Everything that can be refused is refused here, before any work. A parameter that is not
-    `given` has its default, except that with no `reading` the run is as printed."""
+    `given` has its default."""
 
     def __init__(
         self, notebook: str, given: Mapping[str, Any], variables: Mapping[str, Any] | None = None
     ) -> None:
         index.check_peers(notebook)
-        self.notebook = notebook
         folders.find_modules(notebook)
-        committed = index.defaults(notebook)
-        has_readings = "reading" in committed or "reading" in given
-        self.defaults = defaults = parameters.convert(index.DEFAULTS | committed)
-        committed.pop("reading", None)
-        values = parameters.convert({**committed, **given})
-        self.lineup = lineup = Lineup(values, variables, columns_of(notebook))
-        self.values = values = values | lineup.references
-        self.changed = {name: v for name, v in values.items() if v != defaults[name]}
-        for name in ("reading", *parameters.PLUMBING):
-            self.changed.pop(name, None)
+        self.notebook = notebook
+        self.defaults = parameters.convert(index.DEFAULTS | index.defaults(notebook))
+        values = parameters.convert({**index.defaults(notebook), **given})
+        self.lineup = Lineup(values, variables, columns_of(notebook))
+        self.values = values = values | self.lineup.references
+        self.changed = self._changes()
         self.described = described(self.changed)
-
+        self.is_papers = self.changed.keys() <= _FREE
+        self.departures = described({k: v for k, v in self.changed.items() if k in _DEPARTING})
+        self.readings = self._readings()
         self.functions: list[str] = values.get("functions", [])
         self.dimensions: list[int] = values.get("dimensions", [values.get("dimension", 30)])
-        self.left_out = self._leave_out_undefined()
+        self.omissions = self._leave_out_undefined()
         self._check_sizes()
-
-        # The inferred program favours the local search, so it is not the default for a newcomer.
-        methods = set(lineup.methods.values())
-        is_papers = "reading" in values and methods <= set(defaults["algorithms"])
-        self.reading: str = values.get("reading") or ("inferred" if is_papers else "printed")
-        self.made_with = {"reading": self.reading, "settings": self.described}
         swept = {name: values[name] for name in SWEEPABLE if isinstance(values.get(name), list)}
         self.sweep = [dict(zip(swept, v, strict=True)) for v in itertools.product(*swept.values())]
+        uncommitted = [*self.changed, "reading"] if values.get("reading") else list(self.changed)
+        self.folder = folders.choose(notebook, values["out"], uncommitted)
 
-        others = list(self.changed)
-        if self.reading == "printed" and (notebook in SECTIONS or has_readings):
-            others.append("reading")
-        self.folder = folders.choose(notebook, values["out"], others)
+    def _changes(self) -> dict[str, Any]:
+        names = [name for name in self.values if name not in ("reading", *parameters.PLUMBING)]
+        return {k: self.values[k] for k in names if self.values[k] != self.defaults[k]}
+
+    def _readings(self) -> list[str]:
+        """The tables are of the first. The inferred program updates a DE with a climb differently,
+        so it is no default for a newcomer, nor for a notebook that has no `reading`."""
+        if reading := self.values.get("reading"):
+            return [reading]
+        is_new = not set(self.lineup.methods.values()) <= set(self.defaults["algorithms"])
+        if is_new or "reading" not in self.values:
+            return ["printed"]
+        return ["inferred", "printed"] if self.is_papers else ["inferred"]
 
     def _leave_out_undefined(self) -> list[str]:
-        """Drop the functions that lack every dimension, unless they were asked for by name."""
+        """Drop the functions that lack every dimension, unless they were asked for by name, and
+        say so."""
         defined = [name for n in self.dimensions for name in self.functions_at(n)]
         left_out = [f for f in self.functions if f not in defined and not has_one_dimension(f)]
         if left_out and "functions" in self.changed and self.functions != list(catalogue.NAMES):
             catalogue.problem(left_out[0], self.dimensions[0])  # raises, and lists the valid ones
         self.functions = [name for name in self.functions if name not in left_out]
-        return left_out
+        n = ", ".join(map(str, self.dimensions))
+        return [f"Left out, as they are not defined at N = {n}: {', '.join(left_out)}."] * bool(
+            left_out
+        )
 
     def _check_sizes(self) -> None:
         values, lineup = self.values, self.lineup

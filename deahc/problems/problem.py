@@ -60,7 +60,7 @@ def _evaluator(function: CompiledFunction, n: int, thread: int) -> Callable[[Mat
 
 
 class _Unknown(float):
-    """The optimal value of a problem that states none. As a number it is 0."""
+    """An optimal value or an accuracy that is not stated, as the number that stands for it."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -68,15 +68,16 @@ class Problem:
     """A function to minimise, for `minimize` or for the notebooks' `functions` parameter.
 
     `function` takes one point and returns a number. An error is a value less `optimal_value`,
-    and a trial succeeds when its error falls below `accuracy`. If no `optimal_value` is given,
-    the notebooks report values, and no successes.
+    and a trial succeeds when its error falls below `accuracy`. That is by default 1e-6, or as much
+    less as the errors at random points are below 1. If no `optimal_value` is given, comparisons
+    report values, and no successes.
     """
 
     name: str
     function: Callable[[Any], Any] | CompiledFunction
     bounds: Any
     optimal_value: float = _Unknown()
-    accuracy: float = 1e-6
+    accuracy: float = _Unknown(1e-6)
     optimum: Any = None
 
     def __post_init__(self) -> None:
@@ -84,22 +85,20 @@ class Problem:
             raise ValueError(f"a problem's name must be one line of text, not {self.name!r}")
         if not callable(self.function) and not isinstance(self.function, CompiledFunction):
             raise TypeError(f"a problem's function must be callable, not {self.function!r}")
+        if self.optimal_value is None:
+            vars(self)["optimal_value"] = _Unknown()
         if has_known_optimum(self):
             vars(self)["optimal_value"] = checks.real("optimal_value", self.optimal_value)
+        if not isinstance(self.accuracy, _Unknown):
+            vars(self)["accuracy"] = checks.real("accuracy", self.accuracy, 0)
         vars(self).update(
             bounds=as_box(self.bounds),
-            accuracy=checks.real("accuracy", self.accuracy, 0),
             optimum=None if self.optimum is None else np.array(self.optimum, dtype=float),
         )
 
     @property
     def dimension(self) -> int:
         return len(self.bounds)
-
-    @property
-    def is_ours(self) -> bool:
-        """Whether it runs none of a user's code."""
-        return isinstance(self.function, CompiledFunction)
 
     def __repr__(self) -> str:
         return f"<problem {self.name}, N = {self.dimension}>"
@@ -117,6 +116,9 @@ class Problem:
             values = np.array([as_value(self.function(row)) for row in rows])
         values[np.isnan(rows).any(axis=1)] = np.nan
         return float(values[0]) if points.ndim == 1 else values
+
+    def _instance(self, trial: int) -> "Problem":
+        return self
 
     def _objective(self, seed: Sequence[int]) -> Objective:
         """What serves this problem to the one search that has this seed."""
@@ -148,12 +150,22 @@ class UsersProblem(Problem):
     factory: Callable[..., Any] | None = None
     parts: Mapping[str, str] = dataclasses.field(default_factory=dict)  # digests of code and data
     source: str = ""  # and one of them all
+    scale: float = 1.0  # a power of two, below 1 if its errors start there
 
 
 def as_users(problem: Problem) -> UsersProblem:
     if isinstance(problem, UsersProblem):
         return problem
     return UsersProblem(*(vars(problem)[field.name] for field in dataclasses.fields(Problem)))
+
+
+def scale_of(problem: Problem) -> float:
+    return problem.scale if isinstance(problem, UsersProblem) else 1.0
+
+
+def accuracy_of(problem: Problem) -> float:
+    """One that is not stated shrinks with the function's units."""
+    return problem.accuracy * (scale_of(problem) if isinstance(problem.accuracy, _Unknown) else 1)
 
 
 def has_known_optimum(problem: Problem) -> bool:
@@ -166,6 +178,10 @@ def without_optimum(problem: Problem) -> Problem:
 
 def is_bounded(problem: Problem) -> bool:
     return not isinstance(problem, Benchmark) or problem.bounded
+
+
+def instance_of(problem: Problem, trial: int) -> Problem:
+    return problem._instance(trial)
 
 
 def objective_of(problem: Problem, seed: Sequence[int]) -> Objective:

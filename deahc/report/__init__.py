@@ -1,1 +1,1 @@
-"""From results to what a reader sees: verdicts, tables, figures, claims and the report page."""
+"""Drawing and writing: tables, figures and the report. It decides nothing."""

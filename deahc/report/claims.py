@@ -1,239 +1,33 @@
-"""What the paper says in words, and how it fares on our runs and on the paper's own numbers."""
+"""A claim as a notebook shows it: its outcome, its counts, and a picture of its cases."""
 
-import dataclasses
-import math
-from collections.abc import Iterable, Mapping, Sequence
+import base64
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
-from deahc.problems.catalogue import SUITE
 from deahc.report import figures, forest, text
-from deahc.report.effects import RESAMPLES, Effects, Test, interval, reported
-from deahc.report.layout import Table
-from deahc.report.results import CellResults
-from deahc.report.rule import HOLDS, IN_PART, INCONCLUSIVE, NOT_TESTED, REFUTED, rule
-from deahc.report.sentences import sentence
-
-FEWEST_TRIALS = 20
-FITTED_RIVALS = ("MGG+UNDX", "MGG+SPX")  # their forms were chosen to match the tables
-_MOST_NAMED = 5  # cases, in a sentence
-_NUMBERS = ("median", "low", "high", "low_over_cases", "high_over_cases")
-_ANSWERS = {HOLDS: "Yes", IN_PART: "In part", REFUTED: "No"}
+from deahc.verdicts import claims
 
 
-@dataclasses.dataclass(frozen=True)
-class Finding:
-    """How a claim fares on one set of numbers."""
-
-    outcome: str
-    verdict: str  # one sentence
-    evidence: str = ""  # the counts behind it
-    true_in: int | None = None  # the cases whose estimate is as claimed
-    cases: int | None = None
-    sure: float | None = None
-    effects: Effects = Effects({}, "")  # noqa: RUF009
-
-    def row(self) -> dict[str, Any]:
-        effects = self.effects
-        numbers = [math.nan] * len(_NUMBERS)
-        if effects.cases:
-            numbers = [*interval(effects.median), *interval(effects.median_over_cases)[1:]]
-        row = {name: value for name, value in vars(self).items() if name != "effects"}
-        row["effect"] = str(self.effects)
-        for name, number in zip(_NUMBERS, numbers, strict=True):
-            row[name] = float(f"{number:.3g}")
-        row["floor"], row["ceiling"] = self.effects.claimed
-        return row
-
-
-_NOT_RUN = Finding(NOT_TESTED, "These parameters leave out the runs that it needs.")
-_NOT_PRINTED = Finding("", "")  # from the paper's numbers, where it has none
-
-
-def _some_of(names: Sequence[str]) -> str:
-    return text.listed(names if len(names) <= _MOST_NAMED else [*names[:_MOST_NAMED], "others"])
-
-
-def assess(
-    effects: Effects, in_general: bool = False, obstacle: str = "", outcome: str = INCONCLUSIVE
-) -> Finding:
-    """`obstacle` is a reason to give this `outcome`, whatever the effects are."""
-    if not effects.cases:
-        return Finding(outcome, "Too few trials succeed to tell.") if effects.silent else _NOT_RUN
-    verdict = sentence(effects.measured)
-    if ties := [case for case in effects.silent if case in effects.cases]:
-        verdict += f" There is no ratio for {_some_of(ties)}, which we count as a tie."
-    ruling = rule(effects, in_general)
-    true_in, cases = int(ruling.is_true.sum()), len(effects.cases)
-    ends = zip(("above", "below"), effects.claimed, strict=True)
-    limits = text.listed(f"{side} {end:g}" for side, end in ends if 0 < end < math.inf)
-    clear = f"clearly true in {ruling.clearly_for}, and clearly false in {ruling.clearly_against}"
-    evidence = (
-        f"The ratio is {effects.what.rstrip(',')}. The claim needs it to be {limits}. "
-        f"That is true in {true_in} of {cases} cases: {clear}. The median is {effects}."
-    )
-    if obstacle:
-        verdict = f"{obstacle} {verdict}"
-        return Finding(outcome, verdict, f"{obstacle} {evidence}", true_in, cases, None, effects)
-    exceptions = np.array(list(effects.cases))[~ruling.is_true]
-    if ruling.outcome in (HOLDS, IN_PART) and 0 < len(exceptions) <= _MOST_NAMED:
-        verdict += f" The claim misses on {text.listed(exceptions)}."
-    elif true_in < cases:
-        verdict += f" Case by case, the claim is {clear}."
-    evidence += f" {ruling.sure:.0%} of the resamples give this outcome."
-    return Finding(ruling.outcome, verdict, evidence, true_in, cases, ruling.sure, effects)
-
-
-def _unreproduced(rivals: Iterable[str], tables: Iterable[Table]) -> str:
-    frames = [table.frame.dropna(subset="paper_mean") for table in tables]
-    for rival in rivals:
-        verdicts = [v for frame in frames for v in frame.verdict[frame.algorithm == rival]]
-        agreeing = verdicts.count("agrees")
-        if not verdicts:
-            return f"Our {rival} has no printed mean here to be checked against."
-        if 2 * agreeing <= len(verdicts):
-            return f"Our {rival} agrees with only {agreeing} of {len(verdicts)} printed means."
-    return ""
-
-
-def on_runs(
-    runs: CellResults,
-    test: Test,
-    numerals: Iterable[str],
-    tables: Iterable[Table],
-    in_general: bool = False,
-    rivals: Iterable[str] = (),
-    left_out: Iterable[str] = (),
-    quoted: Sequence[str] = (),
-) -> Finding:
-    """The columns that these `numerals` quote from other papers stand beside our runs, and those
-    of the `quoted` algorithms in the place of ours. `tables` show whether the `rivals` were
-    reproduced. `left_out` is any part that was not run."""
-    if not runs:
-        return _NOT_RUN
-    ours = [result for result in runs.without(*quoted) if result.is_built_in]
-    theirs = [r for r in reported(numerals) if r.population is None or r.algorithm in quoted]
-    effects = test(CellResults([*ours, *theirs]))
-    are_named = not set(SUITE) <= {result.problem for result in runs}
-    if are_named and effects.cases:  # then each function counts
-        ties = dict.fromkeys(effects.silent, np.ones(1 + RESAMPLES))
-        effects = dataclasses.replace(effects, cases={**effects.cases, **ties})
-    if missing := [*left_out, *effects.missing]:
-        obstacle = f"Only a part of it was run, without {_some_of(missing)}."
-        return assess(effects, in_general, obstacle, NOT_TESTED)
-    fewest = min(result.count for result in runs)
-    if fewest < FEWEST_TRIALS:
-        obstacle = f"It takes {FEWEST_TRIALS} trials to judge a claim, and there are {fewest}."
-    else:
-        obstacle = _unreproduced(rivals, tables)
-    return assess(effects, in_general, obstacle)
-
-
-def on_paper(
-    runs: CellResults, test: Test, numerals: Iterable[str], in_general: bool, quoted: Sequence[str]
-) -> Finding:
-    """From what the paper prints of the same cells, if it prints any."""
-    ours = {(r.problem, r.algorithm, r.dimension) for r in runs if r.is_built_in}
-    printed = CellResults(
-        r
-        for r in reported(numerals)
-        if r.population is None
-        or r.algorithm in quoted
-        or (r.problem, r.algorithm, r.dimension) in ours
-    )
-    effects = test(printed)
-    return assess(effects, in_general) if effects.cases else _NOT_PRINTED
-
-
-def count_truths(cases: Any, numbers: object) -> Finding:
-    """For a statement whose cases are plainly true or false: it holds if all are true, and in
-    part if at least half are."""
-    if not len(cases):
-        return _NOT_RUN
-    failed = [str(case) for case, is_true in cases.items() if not is_true]
-    true_in = len(cases) - len(failed)
-    outcome = HOLDS
-    verdict = f"True in {true_in} of {len(cases)} cases"
-    if failed:
-        outcome = IN_PART if true_in >= len(failed) else REFUTED
-    if 0 < len(failed) <= _MOST_NAMED:
-        verdict += f"; not for {text.listed(failed)}"
-    evidence = f"{verdict}. {numbers}".rstrip(". ")
-    return Finding(outcome, f"{verdict}.", f"{evidence}.", true_in, len(cases))
-
-
-@dataclasses.dataclass(frozen=True, repr=False)
-class Claim:
-    claim: str
-    where: str
-    findings: dict[str, Finding]  # by reading; the first is the one that was run
-    settings: str  # those that the user changed
-    paper: Finding = _NOT_PRINTED  # from its own numbers
-    role: str = "remark"
-    notes: Mapping[str, str] = dataclasses.field(default_factory=dict)  # by reading
-    is_fitted: bool = False  # whether it rests on a fitted rival
-    part: str = ""  # of a claim that is judged in so many `parts`
-    parts: int = 1
-    tables: str = ""
-
-    @property
-    def finding(self) -> Finding:
-        return next(iter(self.findings.values()))
-
-    @property
-    def outcome(self) -> str:
-        return self.finding.outcome
-
-    @property
-    def is_judged(self) -> bool:
-        """Whether the rule had all that it needs."""
-        is_of_truths = self.finding.cases and not self.finding.effects.cases
-        return bool(is_of_truths or self.finding.sure is not None)
-
-    def _test(self) -> tuple[Any, ...]:
-        effects = self.finding.effects
-        return self.where, self.part, effects.what, effects.claimed, list(effects.cases)
-
-    def supersedes(self, earlier: "Claim") -> bool:
-        """Whether it has that one's words, or its test."""
-        has_its_test = bool(self.finding.effects.cases) and self._test() == earlier._test()
-        return has_its_test or (self.claim, self.part) == (earlier.claim, earlier.part)
-
-    def row(self, reading: str) -> dict[str, Any]:
-        row: dict[str, Any] = {"claim": self.claim, "where": self.where, "role": self.role}
-        row |= {"part": self.part, "parts": self.parts, "tables": self.tables}
-        row |= self.findings[reading].row()
-        paper = self.paper.row()
-        for name in ("outcome", "true_in", "cases", "median"):
-            row[f"paper_{name}"] = paper[name]
-        row |= {"note": self.notes.get(reading, ""), "fitted": self.is_fitted}
-        return row | {"reading": reading, "settings": self.settings}
+class Claim(claims.Claim):
+    def picture(self) -> figures.Picture | None:
+        series = {f"{name} reading": found.effects for name, found in self.findings.items()}
+        if not all(effects.cases for effects in series.values()):
+            return None
+        return figures.save(forest.of_cases(series | {forest.PAPER: self.paper.effects}), "cases")
 
     def _ipython_display_(self) -> None:
         from IPython.display import display
 
-        html = text.render("claim.html", rows=list(map(self.row, self.findings)))
+        html = text.render("claim.html", claim=self)
         display({"text/html": html, "text/plain": repr(self)}, raw=True)
-        printed_first = sorted(self.findings, reverse=True)
-        series = {f"{name} reading": self.findings[name].effects for name in printed_first}
-        if all(effects.cases for effects in series.values()):
-            series[forest.PAPER] = self.paper.effects
-            display(figures.save(forest.of_cases(series), "cases"))
-
-    def __repr__(self) -> str:
-        return f"{self.outcome.upper()}: {self.claim} {self.finding.verdict}"
+        if picture := self.picture():
+            display(picture)
 
 
-def summary(claims: Sequence[Claim]) -> dict[str, Any]:
-    """What a section's answer says of its claims. The first is the one that its title asks about.
-    If that one is not judged, the answer leads with the first effect that the runs do show."""
-    judged = [claim for claim in claims if claim.is_judged]
-    answer = lead = ""
-    if claims and claims[0].is_judged:
-        first = claims[0]
-        answer = _ANSWERS.get(first.outcome, "These runs cannot say")
-        lead = f"{first.finding.verdict} {first.notes.get(next(iter(first.findings)), '')}"
-    elif shown := [claim.finding.effects for claim in claims if claim.finding.effects.cases]:
-        lead = sentence(shown[0].measured)
-    return {"answer": answer, "lead": lead, "judged": judged, "unjudged": len(claims) - len(judged)}
+def in_a_table(remarks: Iterable[Claim]) -> dict[str, Any]:
+    """For `display`. Their counts and pictures are folded."""
+    pictures = ((claim, claim.picture()) for claim in remarks)
+    rows = [
+        (claim, picture and base64.b64encode(picture.png).decode()) for claim, picture in pictures
+    ]
+    return {"text/html": text.render("remarks.html", rows=rows)}

@@ -9,6 +9,7 @@ import hashlib
 import io
 import textwrap
 import warnings
+import zlib
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -29,19 +30,25 @@ _STYLED = (  # noqa: SIM905
     "DE,DEahcSPX,DEfirSPX,DExhcSPX,DESP,DESPahcSPX,L-SHADE,auto,pymoo,SciPy,pygmo,CMA-ES,"
     "MGG+UNDX,MGG+SPX,G3+PCX,G3+SPX,RCMA-XHC,DMS-PSO,MA-S2"
 ).split(",")
+_COMMONEST = 7  # the first so many of those keep their looks to themselves
 _PAGE_INCHES = 7.0
 _LEGEND_INCHES = 0.5  # the height that a figure has to spare for one
 _LONGEST_LABEL = 56  # letters in a line of a legend
 
 
 def style(algorithm: str, among: Iterable[str] = ()) -> dict[str, Any]:
-    """Each of our algorithms has one look throughout the project. Any other takes the first look
-    that none `among` those drawn with it has."""
+    """Each of our algorithms has one look throughout the project. Any other's goes by its name,
+    unless one `among` those drawn with it has that look."""
     drawn = list(dict.fromkeys([*among, algorithm]))
-    others = [name for name in drawn if name not in _STYLED]
-    order = [name if name in drawn or not others else others.pop(0) for name in _STYLED]
-    place = [*order, *others].index(algorithm)
     colours = [*COLOURS, *_MORE_COLOURS]
+    places = {name: _STYLED.index(name) for name in drawn if name in _STYLED}
+    for name in sorted(set(drawn) - places.keys()):
+        first = _COMMONEST + zlib.crc32(name.encode()) % (len(colours) - _COMMONEST)
+        taken = [place % len(colours) for place in places.values()]
+        places[name] = min(
+            range(first, first + len(colours)), key=lambda k: taken.count(k % len(colours))
+        )
+    place = places[algorithm]
     return {"color": colours[place % len(colours)], "linestyle": _DASHES[place % len(_DASHES)]}
 
 
@@ -71,12 +78,15 @@ def panels_of(
 def page_of(count: int) -> Iterator[tuple[Figure, list[Any]]]:
     """The same, at the width of a printed page, and with each of its rows filled."""
     from matplotlib import rc_context
-    from matplotlib.figure import Figure
+
+    from deahc.report.portable import Portable
 
     rows = np.array_split(range(count), -(-count // (3 if count < 10 else 4)))
     height = {1: 3.2, 2: 2.5}.get(count, 1.9 if count < 10 else 1.55)
     with _default_style(), rc_context({"font.size": 8}):
-        figure = Figure(figsize=(_PAGE_INCHES, min(height * len(rows), 300)), layout="constrained")
+        figure = Portable(
+            figsize=(_PAGE_INCHES, min(height * len(rows), 300)), layout="constrained"
+        )
         heights = [1.0] * (len(rows) - 1) + [1.12]  # the last row has the label of the x axis
         strips = figure.subfigures(len(rows), squeeze=False, height_ratios=heights).ravel()
         places = [(strip, len(row)) for strip, row in zip(strips, rows, strict=True)]

@@ -1,4 +1,4 @@
-"""Ratios with their intervals, a row to a case or to a claim."""
+"""Ratios with their intervals, a row to a case."""
 
 from __future__ import annotations
 
@@ -11,16 +11,14 @@ import numpy as np
 import pandas as pd
 
 from deahc.problems.catalogue import TITLES
-from deahc.report import score
-from deahc.report.effects import Effects, interval
 from deahc.report.figures import COLOURS, add_key, panels_of
-from deahc.report.rule import HOLDS, IN_PART, REFUTED
+from deahc.verdicts.effects import Effects, interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PAPER = "the paper's numbers"
-OUTCOME_COLOURS = {HOLDS: "#007a5a", IN_PART: "#9a6700", REFUTED: "#c43c00"}
+_GREEN = "#009e7329"
 _EDGE = 50  # a ratio that is further from 1 is drawn here
 _TICKS = ("0.02", "0.2", "0.5", "0.8", "1", "1.25", "2", "5", "50")
 _STRETCH = 0.25  # the axis is logarithmic within about this of 1, and ever more cramped beyond
@@ -68,12 +66,6 @@ def draw(
     axis.set(xlim=_stretched([0, _EDGE]), ylim=(len(rows) - 0.5, -0.5))
 
 
-def _shade(axis: Any, floors: Any, ceilings: Any, rows: list[str]) -> None:
-    starts = _stretched(floors)
-    widths = _stretched(ceilings) - starts
-    axis.barh(range(len(rows)), widths, 1, starts, label="as claimed", color="#009e7329")
-
-
 def of_cases(series: Mapping[str, Effects]) -> Figure:
     """One claim's cases. The first series says what the ratio is, and what is claimed of it."""
     first = next(iter(series.values()))
@@ -85,7 +77,8 @@ def of_cases(series: Mapping[str, Effects]) -> Figure:
         figure.set_size_inches(min(4 + 3.5 * count, 12), height)
         for axis, rows in zip(axes, parts, strict=True):
             draw(axis, points, rows)
-            _shade(axis, *first.claimed, rows)
+            floor, ceiling = _stretched(first.claimed)
+            axis.barh(range(len(rows)), ceiling - floor, 1, floor, label="as claimed", color=_GREEN)
         add_key(figure, note=first.what.rstrip(","))
     return figure
 
@@ -123,49 +116,4 @@ def of_savings(paces: Mapping[str, Effects], settings: str) -> Figure:
         how = f"Run with {settings}" if settings else "With the paper's settings"
         axis.set_title(textwrap.fill(f"{how}; 99% intervals", 100), fontsize=9, parse_math=False)
         add_key(figure, "What the climb saves differential evolution (DEahcSPX against DE)")
-    return figure
-
-
-def _beside(axis: Any, column: int, row: int, words: str) -> None:
-    colour = OUTCOME_COLOURS.get(words, "dimgrey")
-    place = {"xycoords": axis.get_yaxis_transform(), "textcoords": "offset points"}
-    axis.annotate(words, (1, row), (6 + 62 * column, -3), color=colour, fontsize=8, **place)
-
-
-def _draw_claims(axis: Any, claims: pd.DataFrame) -> None:
-    """Their median cases, with their count above and their outcomes on the right."""
-    firsts = score.each_part(claims)
-    theirs = firsts.assign(series=PAPER, median=firsts.paper_median)
-    rows = list(firsts.row)
-    draw(axis, pd.concat([claims, theirs], ignore_index=True), rows)
-    _shade(axis, firsts.floor, firsts.ceiling, rows)
-    axis.set_title(
-        score.claim_score(score.counted(claims)), loc="right", fontsize=9, fontweight="bold"
-    )
-    for column, (reading, some) in enumerate(claims.groupby("reading", sort=False)):
-        _beside(axis, column, -1, str(reading).capitalize())
-        for row, outcome in zip(some.row, some.outcome, strict=True):
-            _beside(axis, column, rows.index(row), outcome)
-
-
-def of_claims(claims: pd.DataFrame) -> Figure:
-    """A panel for each role, from the rows that `score.read_both` gives."""
-    flags = claims.fitted.map({True: ", fitted rival", False: ""})
-    parts = claims.part.map(lambda part: part and f": {part}")
-    names = claims.claim.str.rstrip(".") + " (" + claims.section + parts + flags + ")"
-    rows = names.map(lambda name: textwrap.fill(name, 84))
-    roles = claims.assign(row=rows, series=claims.reading + " reading").groupby("role")
-    heights = roles.row.nunique()
-    with panels_of(len(roles), columns=1) as (figure, axes):
-        figure.set_size_inches(12, 0.3 * heights.sum() + 3)
-        axes[0].get_gridspec().set_height_ratios(heights)
-        for axis, (_, some) in zip(axes, roles, strict=True):
-            _draw_claims(axis, some)
-        note = (
-            "Each claim is about a ratio, such as DEahcSPX's evaluations over DE's. A point is the "
-            "median over its cases, and a line the 99% interval. The axis is stretched near 1, "
-            f"and a factor of over {_EDGE} is drawn at its end. The counts take the printed "
-            "reading wherever it was run."
-        )
-        add_key(figure, "The paper's claims, and what our runs show", note)
     return figure

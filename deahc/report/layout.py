@@ -3,16 +3,17 @@
 import dataclasses
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from deahc.report import text
-from deahc.report.agreement import NO_VERDICT, QUOTED, VERDICTS
-from deahc.report.comparisons import TEST
-from deahc.report.published import SUBJECTS
-from deahc.report.results import grouped
+from deahc.verdicts.agreement import NO_VERDICT, QUOTED, VERDICTS
+from deahc.verdicts.published import SUBJECTS
+from deahc.verdicts.results import grouped
+from deahc.verdicts.standings import TEST
+from deahc.words import label, listed
 
 COLOURS = dict(zip(VERDICTS, ("#009e73", "#56b4e9", "#e69f00", "#d55e00"), strict=True))
 COLOURS |= {QUOTED: "#bbbbbb", NO_VERDICT: "#777777"}
@@ -83,7 +84,7 @@ def _settings(block: pd.DataFrame) -> list[str]:
         if any(boxes := cells.box.map(_text)):
             parts.append("box " + mostly(boxes.replace("", "as in Appendix I")))
         alike.setdefault(", ".join(parts), []).append(str(algorithm))
-    return [f"{text.listed(names)} ran with {how}." for how, names in alike.items()]
+    return [f"{listed(names)} ran with {how}." for how, names in alike.items()]
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -92,13 +93,18 @@ class Table:
 
     numeral: str
     frame: pd.DataFrame
+    folded: Sequence["Table"] = ()  # the same under the other reading
+
+    @property
+    def anchor(self) -> str:
+        return f"table-{self.numeral}-{self.label.partition(' ')[0].lower()}"
 
     @property
     def label(self) -> str:
         """How it was run, as its rows say."""
         if self.frame.empty or "reading" not in self.frame:
             return ""
-        return text.label(self.frame.reading.iloc[0], _text(self.frame.settings.iloc[0]))
+        return label(self.frame.reading.iloc[0], _text(self.frame.settings.iloc[0]))
 
     @property
     def caption(self) -> str:
@@ -164,9 +170,8 @@ class Table:
                 where += f" under {cells.algorithm.iloc[0]}"
             yield f"{where}: {note}"
 
-    def html(self, anchor: str = "") -> str:
-        """With an `anchor`, a link can lead to each entry."""
-        return text.render("table.html", table=self, colours=COLOURS, anchor=anchor)
+    def html(self) -> str:
+        return text.render("table.html", table=self, colours=COLOURS)
 
     def markdown(self) -> str:
         return text.render("table.md", table=self)

@@ -1,128 +1,75 @@
-"""report.html: an output folder's results on one page, with links to the files behind them."""
+"""report.html: a short front page, and then the executed notebooks with their code folded."""
 
-import base64
-import functools
-from collections.abc import Callable, Iterator
+import re
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
+import nbformat
+from nbconvert import HTMLExporter
+from nbconvert.filters import markdown2html
 
 from deahc import locations
-from deahc.files import write_atomically
-from deahc.report import figures, forest, plots, provenance, score, text
-from deahc.report.agreement import VERDICTS
-from deahc.report.layout import COLOURS, Listing, Table, our_numbers
-from deahc.report.published import SECTIONS, file_stem
-from deahc.report.standings import COMPARISON_KEY, RANKS_KEY
+from deahc.report import folder, provenance, text
+from deahc.report.layout import COLOURS, our_numbers
+from deahc.verdicts import score
 
-_YOURS = (
-    "data/tables/ranks_*.csv",
-    "figures/comparison_*.png",
-    "data/tables/comparison_*.csv",
-    "data/tables/sweep_*.csv",
-    "figures/sweep_*.png",
-)
-_KEYS = {"comparison": COMPARISON_KEY, "ranks": RANKS_KEY}
+_FOLDED = """{% extends "classic/base.html.j2" %}
+{% block input_group %}<details class="code"><summary>Code</summary>{{ super() }}</details>
+{% endblock %}"""
 
 
-def _pictures(tables: list[Table], claims: pd.DataFrame) -> Iterator[figures.Picture]:
-    """One of all the claims and one of all the cells, if any has been judged."""
-    if claims["median"].notna().any():
-        yield figures.save(forest.of_claims(claims), "claims")
-    judged = {
-        how: with_verdict
-        for how, cells in score.run_alike(tables).items()
-        if len(with_verdict := cells[cells.verdict.isin(VERDICTS)])
-    }
-    if judged:
-        yield figures.save(plots.overview(judged), "overview")
+def _notebooks(out: Path) -> dict[str, str]:
+    """Each one's HTML by its file's name, with the paper's sections first."""
+    exporter = HTMLExporter(
+        template_name="basic",
+        raw_template=_FOLDED,
+        exclude_anchor_links=True,
+        exclude_input_prompt=True,
+        exclude_output_prompt=True,
+    )
+    first = [*folder.SECTIONS, "length", "findings"]
+    pages = {}
+    for name in dict.fromkeys([*first, *provenance.read(out)]):
+        for path in (out / file for file in provenance.files_of(out, name)):
+            if path.suffix == ".ipynb" and path.exists():
+                pages[path.stem], _ = exporter.from_notebook_node(nbformat.read(path, 4))
+    return pages
 
 
-def _address(png: bytes) -> str:
-    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
+def _with_living_links(page: str) -> str:
+    """A link to a notebook leads to its place on the page. One that leads nowhere becomes text."""
+    page = re.sub(r'href="(?:[^":]*/)?([^"/]+)\.ipynb"', r'href="#\1"', page)
+    places = set(re.findall(r' id="([^"]+)"', page))
+
+    def alive(link: re.Match[str]) -> str:
+        is_alive = link[1].startswith("https://") or link[1].removeprefix("#") in places
+        return link[0] if is_alive else f"<span{link[2]}</span>"
+
+    return re.sub(r'<a href="([^"]*)"(.*?)</a>', alive, page, flags=re.DOTALL)
 
 
-def _files(out: Path, *patterns: str) -> Iterator[dict[str, Any]]:
-    """Listings and figures, each under its file's name."""
-    for pattern in patterns:
-        for path in sorted(out.glob(pattern)):
-            name = path.stem.replace("fig_", "Fig. ").replace("_", " ")
-            item: dict[str, Any] = {"name": name, "path": path.relative_to(out).as_posix()}
-            if path.suffix == ".png":
-                yield item | {"image": _address(path.read_bytes())}
-                continue
-            frame = text.read_csv(path)
-            if "settings" in frame and len(frame):
-                made_with = frame[["reading", "settings"]].iloc[0].fillna("")
-                item["name"] += ". " + text.label(*made_with)
-                frame = frame.drop(columns=["reading", "settings"])
-            yield item | {"listing": Listing(frame, _KEYS.get(name.split()[0], ""))}
-
-
-def _tables(out: Path) -> Iterator[dict[str, Any]]:
-    """Each of the paper's under each reading that the folder has."""
-    for section in SECTIONS:
-        for folder, suffix in ((score.TABLES, ""), (score.OTHER_READING, "-other")):
-            for table in score.read_tables(out, [section], folder):
-                path = f"{folder}/{file_stem(table.numeral)}.csv"
-                anchor = f"table-{table.numeral}{suffix}"
-                yield {"table": table, "section": section, "path": path, "anchor": anchor}
-
-
-def _claims(out: Path, claims: pd.DataFrame, counted: pd.DataFrame) -> Iterator[dict[str, Any]]:
-    """Each one's weakest part, with the rows of all its parts, and its outcome when confirmed."""
-    confirmed = score.counted(score.read_claims(out, folder=score.CONFIRMATION))
-    outcomes = dict(zip(confirmed.claim, confirmed.outcome, strict=True))
-    for number, claim in enumerate(counted.to_dict("records"), 1):
-        parts = claims[claims.claim == claim["claim"]].groupby("part", sort=False)
-        rows = [some.to_dict("records") for _, some in parts]
-        more = {
-            "rows": rows,
-            "anchor": f"claim-{number}",
-            "confirmed": outcomes.get(claim["claim"]),
-        }
-        yield {str(name): value for name, value in claim.items()} | more
-
-
-def prepare_report(out: Path) -> Callable[..., str]:
-    """Gives the page for a `root`, which leads from the page to `out`. The project's own results
-    stand in for the printed reading's cells if those were not run."""
-    tables, claims = score.read_both(out)
-    scores = score.scores(tables, claims)
-    if tables and not any(how.startswith("Printed") for how in scores):
-        project = locations.shipped("data").parent
-        printed = score.cell_score(score.read_tables(project, folder=score.OTHER_READING))
-        scores["Printed reading, from the project's own full run and not this one"] = printed
+def report(out: Path) -> str:
+    """Only a run with the paper's settings says whether the paper holds."""
     records = provenance.read(out)
-    counted = score.counted(claims)
-    return functools.partial(
-        text.render,
+    tables, claims = folder.read_both(out)
+    parts = score.each_part(claims)
+    confirmed = score.counted(folder.read_claims(out, folder=folder.CONFIRMATION))
+    is_papers = all(record["is_papers"] for record in records.values())
+    page = text.render(
         "report.html",
-        answer=score.claim_score(counted[counted.role == "main"]),
-        scores=scores,
-        claims=list(_claims(out, claims, counted)),
-        pictures={picture.name: _address(picture.png) for picture in _pictures(tables, claims)},
-        opening=list(_files(out, "figures/main_result.png")),
-        findings=list(_files(out, f"{score.TABLES}/beyond/findings_summary.csv")),
-        confirmation=list(_files(out, f"{score.CONFIRMATION}/findings_summary.csv")),
-        when=list(_files(out, "figures/beyond/when_map.png")),
-        lengths=list(_files(out, "figures/beyond/length_lengths.png")),
-        tables=list(_tables(out)),
-        yours=list(_files(out, *_YOURS)),
-        figures=list(_files(out, "figures/fig_*.png")),
-        records=records,
-        published={notebook: provenance.files_of(out, notebook) for notebook in records},
-        outdated=provenance.outdated(out),
+        has_verdict=is_papers and parts.sure.notna().any(),
+        findings=folder.read_findings(out) if is_papers else [],
+        confirmed_findings=folder.read_findings(out, f"{folder.CONFIRMATION}/findings_summary.csv"),
+        claims=score.counted(claims),
+        claim_score=score.claim_score,
+        parts=parts,
+        confirmed=dict(zip(confirmed.claim, confirmed.outcome, strict=True)),
+        scores=score.scores(tables, claims[:0]),
+        tables=tables,
         colours=COLOURS,
         our_numbers=our_numbers,
+        notebooks=_notebooks(out),
+        references=markdown2html(locations.shipped("docs/references.md").read_text("utf-8")),
+        records=records,
+        outdated=provenance.outdated(out),
     )
-
-
-def write_report(out: Path, is_refresh: bool = False) -> Path:
-    """A refresh of the committed results also writes the copy in docs/."""
-    render = prepare_report(out)
-    write_atomically(out / "report.html", render(root=""))
-    if is_refresh:
-        write_atomically(out / "docs/report.html", render(root="../"))
-    return out / "report.html"
+    return _with_living_links(page)

@@ -1,4 +1,4 @@
-"""The figures that are drawn from runs: convergence, sweeps, and every cell at a glance."""
+"""The figures that are drawn from runs: convergence and sweeps."""
 
 from __future__ import annotations
 
@@ -12,32 +12,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from deahc.report.agreement import SOLVED, VERDICTS
+from deahc.problems.problem import scale_of
 from deahc.report.figures import add_key, page_of, panels_of, style
-from deahc.report.layout import COLOURS
-from deahc.report.results import CellResult, CellResults, grouped
+from deahc.verdicts.agreement import SOLVED
+from deahc.verdicts.results import CellResult, CellResults, grouped
+from deahc.verdicts.standings import with_cases
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FLOOR = 1e-45  # the store keeps curves in single precision,
-_FADING = 1e-38  # which begins to lose its digits here
+_FADING = 1e-37  # the store keeps curves in single precision, which loses its digits below this
 BANDS = (
     "Means, with bands from the 10th to the 90th percentile. "
-    "A thin line is a median that ends far below its mean."
+    "A thin line is a median that ends far below its mean. An error of 0 is below the panel."
 )
-Panels = Mapping[str, Iterable[CellResult]]  # by their headings
-
-
-def _drawable(runs: Iterable[CellResult]) -> CellResults:
-    """A curve is in single precision, so it is also infinite where the values are huge."""
-    return CellResults(
-        result for result in runs if np.isfinite(result.trials["curve"][:, -1]).all()
-    )
-
-
-def _title(axis: Any, words: str) -> None:
-    axis.set_title(words, loc="left", fontsize=10, parse_math=False)
 
 
 def _in_legend(label: str) -> str:
@@ -53,60 +41,64 @@ def _scale(axis: Any, has_errors: bool) -> str:
     return "symlog" if np.ptp(np.arcsinh(axis.get_ylim())) > np.log(100) else "linear"
 
 
-def _draw_curves(axis: Any, results: CellResults, algorithms: list[str], ticks: int = 6) -> None:
+def _draw_curves(
+    axis: Any, trials: pd.DataFrame, algorithms: list[str], ticks: int = 6
+) -> list[Any]:
+    """Returns the thin lines. A curve is in single precision, so it is infinite where the values
+    are huge, and is then left out."""
     from matplotlib.ticker import EngFormatter
 
-    curves = [result.trials["curve"].astype(float) for result in results]
-    has_errors = results[0].has_errors
-    floor = -np.inf
-    if has_errors:
-        errors = np.concatenate([*curves, *(r.trials["error"] for r in results)], axis=None)
-        positive = errors[(errors > 0) & np.isfinite(errors)]
-        floor = max(positive.min(), _FLOOR) if len(positive) else SOLVED
-    for result, curve in zip(results, curves, strict=True):
-        marks = result.cell.marks
-        look = style(result.algorithm, algorithms)
-        quantiles = np.quantile(curve, [0.1, 0.5, 0.9], axis=0, method="nearest")
-        low, median, high = np.maximum(quantiles, floor)
-        mean = curve.mean(axis=0)
-        axis.fill_between(marks, low, high, color=look["color"], alpha=0.18, linewidth=0)
-        axis.plot(marks, np.maximum(mean, floor), label=_in_legend(result.algorithm), **look)
-        if has_errors and mean[-1] > 10 * max(median[-1], SOLVED):
-            axis.plot(marks, median, linewidth=0.7, **look)
-    axis.set(yscale=_scale(axis, has_errors), ylabel="Error" if has_errors else "Value")
-    axis.set(xlabel="Evaluations", xlim=(0, results[0].cell.budget))
-    if 0 < floor < _FADING:  # a curve then leaves the panel, and does not seem to stagnate
-        axis.set_ylim(bottom=10 * floor)
+    has_errors = trials.optimal_value.notna().all()
+    thin = []
+    for name, own in trials.groupby("algorithm", sort=False):
+        curves, marks = np.stack(own.curve.tolist()).astype(float), own.marks.iloc[0]
+        if np.isfinite(curves[:, -1]).all():
+            look = style(str(name), algorithms)
+            low, median, high = np.quantile(curves, [0.1, 0.5, 0.9], axis=0, method="nearest")
+            mean = curves.mean(axis=0)
+            axis.fill_between(marks, low, high, color=look["color"], alpha=0.18, linewidth=0)
+            axis.plot(marks, mean, label=_in_legend(str(name)), **look)
+            if has_errors and mean[-1] > 10 * max(median[-1], own.tie.iloc[0]):
+                thin += axis.plot(marks, median, linewidth=0.7, **look)
+    axis.set(xlabel="Evaluations", ylabel="Error" if has_errors else "Value")
+    axis.set(xlim=(0, trials.budget.max()))
+    errors = np.concatenate(trials.curve.tolist())
+    if has_errors and (errors < _FADING).any():  # such a curve leaves the panel, and never levels
+        seen = errors[(errors >= _FADING) & np.isfinite(errors)]
+        axis.set_ylim(seen.min(initial=1) / 10, 3.0 * float(seen.max(initial=seen.min(initial=1))))
+    axis.set_yscale(_scale(axis, has_errors))
     axis.locator_params(axis="x", nbins=ticks)
     axis.xaxis.set_major_formatter(EngFormatter(sep=""))
+    return thin
 
 
-def _figure(draw: Any, panels: Panels, columns: int, title: str, note: str) -> Figure:
-    algorithms = CellResults.join(panels.values()).algorithms
-    with panels_of(max(len(panels), 1), columns, height=2.2) as (figure, axes):
-        for axis, heading in zip(axes, panels, strict=False):
-            if drawable := _drawable(panels[heading]):
-                draw(axis, drawable, algorithms)
-            _title(axis, heading)
-        add_key(figure, title, note)
-    return figure
-
-
-def comparison(panels: Panels, algorithms: list[str]) -> Figure:
+def comparison(trials: pd.DataFrame, algorithms: list[str]) -> Figure:
     """For a paper, whose caption is its own. The first algorithm is drawn over the others."""
+    panels = with_cases(trials).groupby("case", sort=False)
     with page_of(len(panels)) as (figure, axes):
-        for axis, heading in zip(axes, panels, strict=True):
-            if drawable := _drawable(panels[heading]):
-                _draw_curves(axis, drawable, algorithms, ticks=3)
+        for axis, (heading, some) in zip(axes, panels, strict=True):
+            for line in _draw_curves(axis, some, algorithms, ticks=3):
+                line.remove()
             for line in axis.lines:
-                if line.get_color() == style(algorithms[0], algorithms)["color"]:
+                if line.get_label() == _in_legend(algorithms[0]):
                     line.set(zorder=3, linewidth=1.3 * line.get_linewidth())
-            axis.set_title(textwrap.fill(heading, 26), loc="left", parse_math=False)
+            axis.set_title(textwrap.fill(str(heading), 26), loc="left", parse_math=False)
             if not axis.get_subplotspec().is_first_col() and axis.get_ylabel() == "Error":
                 axis.set_ylabel("")
             if axis.figure is not axes[-1].figure:  # which holds the last row
                 axis.set_xlabel("")
         add_key(figure)
+    return figure
+
+
+def _figure(
+    draw: Any, panels: Mapping[str, Any], columns: int, algorithms: list[str], *key: str
+) -> Figure:
+    with panels_of(max(len(panels), 1), columns, height=2.2) as (figure, axes):
+        for axis, heading in zip(axes, panels, strict=False):
+            draw(axis, panels[heading], algorithms)
+            axis.set_title(heading, loc="left", fontsize=10, parse_math=False)
+        add_key(figure, *key)
     return figure
 
 
@@ -120,7 +112,7 @@ def convergence(
 
     A problem that was run only at other sizes is drawn at the first of those.
     """
-    cases = list(grouped(_drawable(runs), "problem", "dimension", "place"))
+    cases = list(grouped(runs, "problem", "dimension", "place"))
     chosen: dict[Any, Any] = {}
     for panel in [*panels, *((name,) for name in more)]:
         if same := [case for case in cases if case[0] == panel[0]]:
@@ -131,9 +123,10 @@ def convergence(
     for ((name, n, place), sweep), letter in zip(shown, itertools.cycle(string.ascii_lowercase)):
         here = runs.where(problem=name, dimension=n, place=place, sweep=sweep)
         size = f", P = {place}" if all(result.population == place for result in here) else ""
-        headed[f"({letter}) {name}, N = {n}{size}, {sweep}".removesuffix(", ")] = here
+        if here:
+            headed[f"({letter}) {name}, N = {n}{size}, {sweep}".removesuffix(", ")] = here.frame()
     columns = len(sweeps) if 1 < len(sweeps) < 5 else 2
-    return _figure(_draw_curves, headed, columns, title, BANDS)
+    return _figure(_draw_curves, headed, columns, runs.algorithms, title, BANDS)
 
 
 def _draw_sweep(axis: Any, results: CellResults, algorithms: list[str]) -> None:
@@ -145,7 +138,7 @@ def _draw_sweep(axis: Any, results: CellResults, algorithms: list[str]) -> None:
             details.append(f"P = {result.place}")
         lines.setdefault((result.algorithm, *details), []).append(result)
     has_errors = results[0].has_errors
-    floor = SOLVED if has_errors else -np.inf
+    floor = SOLVED * scale_of(results[0].cell.problem) if has_errors else -np.inf
     markers = {name: itertools.cycle("os^vD<>p") for name in algorithms}
     for (name, *details), line in lines.items():
         x = [result.swept[along] for result in line]
@@ -161,28 +154,10 @@ def sweep(runs: CellResults, title: str) -> Figure:
     cases = grouped(runs, "problem", "dimension")
     panels = {f"{problem}, N = {n}": results for (problem, n), results in cases.items()}
     return _figure(
-        _draw_sweep, panels, 4, title, f"Errors below {SOLVED:g} are drawn at {SOLVED:g}."
+        _draw_sweep,
+        panels,
+        4,
+        runs.algorithms,
+        title,
+        f"Errors below {SOLVED:g} are drawn at {SOLVED:g}.",
     )
-
-
-def _draw_cells(axis: Any, cells: Any) -> None:
-    look = {"markersize": 4.5, "alpha": 0.8, "markeredgewidth": 0}
-    for verdict, marker in zip(VERDICTS, "os^X", strict=True):
-        some = cells[cells.verdict == verdict].dropna(subset="paper_mean")
-        means = some[["paper_mean", "mean"]].astype(float).clip(lower=SOLVED)
-        axis.plot(*means.to_numpy().T, marker, label=verdict, color=COLOURS[verdict], **look)
-    axis.plot([SOLVED, 1e19], [SOLVED, 1e19], color="#555555", linewidth=0.5, zorder=1)
-    axis.set(xscale="log", yscale="log", xlabel="The paper's mean", ylabel="Our mean")
-
-
-def overview(cells_by_label: dict[str, pd.DataFrame]) -> Figure:
-    """Of cells that have a verdict, each with a printed mean: the paper's value against ours."""
-    with panels_of(len(cells_by_label), height=4.6) as (figure, axes):
-        for axis, (label, cells) in zip(axes, cells_by_label.items(), strict=True):
-            _draw_cells(axis, cells)
-            agreeing = f"{(cells.verdict == 'agrees').sum()} of {len(cells)} cells agree"
-            _title(axis, textwrap.fill(f"{label}: {agreeing}", 52))
-        note = "A point is a mean error or count of evaluations. "
-        note += f"Errors below {SOLVED:g} are drawn there."
-        add_key(figure, "Every cell of the paper's tables, rerun", note)
-    return figure

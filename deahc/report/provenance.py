@@ -9,7 +9,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from deahc.report import text
+from deahc.words import listed
 
 FOLDER = "data/provenance"
 
@@ -17,7 +17,8 @@ FOLDER = "data/provenance"
 def _record(path: Path) -> Any:
     """Release 0.1.0 listed no code or faults, and 0.2.0 had another word for a version."""
     content = path.read_bytes().replace(b'"edition":', b'"version":')
-    return {"code": {}, "faults": []} | json.loads(content)
+    record = json.loads(content)
+    return {"code": {}, "faults": [], "is_papers": not record.get("settings")} | record
 
 
 def read(out: Path) -> dict[str, dict[str, Any]]:
@@ -25,10 +26,14 @@ def read(out: Path) -> dict[str, dict[str, Any]]:
     return {path.stem: _record(path) for path in paths}
 
 
-def files_of(out: Path, notebook: str) -> list[str]:
-    """Those that the notebook's last run put there."""
-    listed = out / FOLDER / f"{notebook}.files"
-    return json.loads(listed.read_bytes()) if listed.exists() else []
+def listed_in(path: Path) -> dict[str, str | None]:
+    """The files that a run wrote, with their digests. Until version 0.4.0 a list had none."""
+    files = json.loads(path.read_bytes()) if path.exists() else {}
+    return files if isinstance(files, dict) else dict.fromkeys(files)
+
+
+def files_of(out: Path, notebook: str) -> dict[str, str | None]:
+    return listed_in(out / FOLDER / f"{notebook}.files")
 
 
 def _latest(records: Mapping[str, dict[str, Any]], name: str) -> dict[str, Any]:
@@ -60,6 +65,6 @@ def outdated(out: Path) -> dict[str, str]:
         if names:
             warnings[notebook] = (
                 f"{notebook} is out of date: it ran with an earlier version of "
-                f"{text.listed(names)}. Run it again."
+                f"{listed(names)}. Run it again."
             )
     return warnings

@@ -4,6 +4,7 @@ import functools
 import math
 import re
 import unicodedata
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ _SYMBOLS = r"""
 ξ\xi οo π\pi ρ\rho ς\varsigma σ\sigma τ\tau υ\upsilon φ\varphi χ\chi ψ\psi ω\omega µ\mu ϕ\phi
 ϵ\epsilon ΑA ΒB Γ\Gamma Δ\Delta ΕE ΖZ ΗH Θ\Theta ΙI ΚK Λ\Lambda ΜM ΝN Ξ\Xi ΟO Π\Pi ΡP Σ\Sigma ΤT
 Υ\Upsilon Φ\Phi ΧX Ψ\Psi Ω\Omega ±\pm ×\times ÷\div ·\cdot −- ≤\leq ≥\geq ≈\approx →\rightarrow
-∞\infty ′' †\dagger ‡\ddagger ₀_0 ₁_1 ₂_2 ₃_3 ¹^1 ²^2 ³^3 °^\circ
+∞\infty ′' †\dagger ‡\ddagger ₀_0 ₁_1 ₂_2 ₃_3 ¹^1 ²^2 ³^3 °^\circ §\S ¶\P
 """  # each character, and then how to write it in a formula
 _LATEX = {
     "\\": r"\textbackslash{}",
@@ -90,11 +91,6 @@ def read_csv(path: Path, **options: Any) -> pd.DataFrame:
     return frame.replace(guard, "", regex=True).rename(columns=lambda name: guard.sub("", name))
 
 
-def label(reading: str, settings: str) -> str:
-    """How a section was run. `settings` are the parameters that the user changed."""
-    return f"{reading.capitalize()} reading" + (f", run with {settings}" if settings else "")
-
-
 def number(value: Any) -> str:
     """Three significant digits, with whole counts in full."""
     if pd.isna(value):
@@ -124,11 +120,9 @@ def mostly(problems: Iterable[str], values: Iterable[str]) -> str:
     return f"{usual} ({exceptions})" if exceptions else usual
 
 
-def listed(things: Iterable[str]) -> str:
-    """As in "a, b and c"."""
-    *others, last = things
-    separator = "; " if any("," in thing for thing in others) else ", "
-    return f"{separator.join(others)} and {last}" if others else last
+def anchor(claim: str, part: str) -> str:
+    """The id of the place where a notebook shows this part of a claim."""
+    return f"claim-{zlib.crc32((claim + part).encode()):08x}"
 
 
 @functools.cache
@@ -148,6 +142,7 @@ def _templates(suffix: str) -> jinja2.Environment:
         **marks if suffix == "tex" else {},  # it has braces of its own
     )
     templates.filters["number"] = number
+    templates.globals["anchor"] = anchor
     return templates
 
 

@@ -1,7 +1,9 @@
 """One cell of a table, and how one of its trials is run."""
 
 import dataclasses
+import functools
 import threading
+import time
 import zlib
 from collections.abc import Sequence
 from typing import Any
@@ -15,9 +17,10 @@ from deahc.algorithms.de import DifferentialEvolution, plain_part
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.search import Search
 from deahc.problems.kernel import CompiledFunction
-from deahc.problems.problem import Problem, UsersProblem, objective_of
+from deahc.problems.problem import Problem, UsersProblem, accuracy_of, instance_of, objective_of
 
 Trials = NDArray[Any]  # one record a trial; see `Cell.record`
+_MARKS_IN_DECADE = 20
 _CHECK_SECONDS = 0.05  # a trial looks this often whether it has been cancelled
 
 
@@ -31,33 +34,42 @@ class Cell:
     seed: int
     curve_points: int = 51
     stop_error: float | None = None  # a trial ends early at this error
-    is_detailed: bool = False  # as in `compare`: each trial keeps its best point
+    is_detailed: bool = False  # as in `compare`, whose trials have a fuller record
     label: str = dataclasses.field(default="", compare=False)  # its algorithm's, for messages
 
     @property
     def name(self) -> str:
         return f"{self.label} on {self.problem.name}"
 
-    @property
+    @functools.cached_property
     def record(self) -> np.dtype[Any]:
         """docs/formats.md says what each field means."""
         fields: list[Any] = [("trial", "<i4"), ("evaluations", "<i8"), ("reached_at", "<i8")]
-        fields += [("error", "<f8"), ("curve", "<f4", (self.curve_points,))]
+        fields += [("error", "<f8"), ("curve", "<f4", self.marks.shape)]
         if self.is_detailed or self.users_code:
             fields.append(("x", "<f8", (self.problem.dimension,)))
+        if self.is_detailed:
+            fields += [("seconds", "<f8"), ("climb_evaluations", "<i8")]
         if self.users_code:
-            fields += [("repaired", "<i8"), ("noisy", "?"), ("unrepeatable", "?")]
+            fields += [
+                ("repaired", "<i8"),
+                ("careless", "?"),
+                ("noisy", "?"),
+                ("unrepeatable", "?"),
+            ]
         return np.dtype(fields)
 
-    @property
+    @functools.cached_property
     def marks(self) -> NDArray[np.int64]:
         """The counts of evaluations at which the curve is recorded."""
         even = np.arange(self.curve_points) * self.budget // max(self.curve_points - 1, 1)
-        return np.maximum(even, min(self.population, self.budget))
+        even = np.maximum(even, min(self.population, self.budget))
+        decades = np.arange(0, np.log10(self.budget), 1 / _MARKS_IN_DECADE)
+        return np.union1d(even, np.rint(10**decades).astype(int)) if self.is_detailed else even
 
     @property
     def is_compiled(self) -> bool:
-        is_python = plain_part(self.algorithm) or not self.algorithm.portable
+        is_python = self.users_code or not self.algorithm.portable
         return not is_python and isinstance(self.problem.function, CompiledFunction)
 
     @property
@@ -73,10 +85,10 @@ class Cell:
         """Rough seconds for a trial, to size tasks and to weigh them in the progress bar."""
         function = self.problem.function
         n = self.problem.dimension
-        if not self.algorithm.portable or not isinstance(function, CompiledFunction):
+        if not self.algorithm.portable:
             return 2e-5 * self.budget
-        if plain_part(self.algorithm):
-            return 2e-6 * self.budget
+        if plain_part(self.algorithm) or not isinstance(function, CompiledFunction):
+            return 3e-6 * self.budget
         nanoseconds = (2.0 if isinstance(self.algorithm, DifferentialEvolution) else 10.0) * n
         if function.matrix is not None:
             nanoseconds += 0.08 * n * n
@@ -89,7 +101,7 @@ class Cell:
         return [self.seed, zlib.crc32(self.problem.name.encode()), self.problem.dimension, trial]
 
     def search(self, trial: int) -> Search:
-        problem = self.problem
+        problem = instance_of(self.problem, trial)
         seed = self.seed_of(trial)
         search = Search(
             self.algorithm,
@@ -103,7 +115,7 @@ class Cell:
             target=np.nan if self.stop_error is None else problem.optimal_value + self.stop_error,
         )
         search.run.optimal_value = problem.optimal_value
-        search.run.accuracy = problem.accuracy
+        search.run.accuracy = accuracy_of(problem)
         return search
 
 
@@ -113,19 +125,24 @@ def on_one_thread() -> Any:
 
 
 def are_alike(old: Trials, new: Trials) -> bool:
-    outcome = ("evaluations", "reached_at", "error", "curve")
+    """Bit for bit, but for the time taken and what was noted later."""
+    outcome = set(old.dtype.names or ()) - {"seconds", "unrepeatable"}
     return all(old[field].tobytes() == new[field].tobytes() for field in outcome)
 
 
 @np.errstate(all="ignore")
-def _fill(trial: Any, search: Search) -> None:
+def _fill(trial: Any, search: Search, seconds: float) -> None:
     run = search.run
+    has_climb = getattr(search.algorithm, "local_search", None)
+    climbed = max(run.evaluations - run.first_size - search.state.trials, 0) if has_climb else -1
     found = {
         "evaluations": run.evaluations,
         "reached_at": run.reached_at,
         "error": run.best_value - run.optimal_value,
         "curve": search.curve() - run.optimal_value,
         "x": run.best_point[: run.dimension],
+        "seconds": seconds,
+        "climb_evaluations": climbed,
         "repaired": run.repaired,
     }
     for field in found.keys() & trial.dtype.names:
@@ -139,11 +156,12 @@ def run_trials(cell: Cell, numbers: Sequence[int], cancel: threading.Event | Non
     between_checks = max(int(_CHECK_SECONDS / cell.cost * cell.budget), 1)
     for row, number in enumerate(numbers):
         search = cell.search(number)
+        began = time.perf_counter()
         while not search.run.stop:
             if cancel and cancel.is_set():
                 return trials[:row]
             search.advance(between_checks)
             if search.run.batch.halt:
                 raise RuntimeError("the function failed in another thread")
-        _fill(trials[row], search)
+        _fill(trials[row], search, time.perf_counter() - began)
     return trials

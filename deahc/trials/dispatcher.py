@@ -57,12 +57,6 @@ class Dispatcher:
         self._audit.check_new(self.workers.take_users_code)
         return [self._serve(cell, count) for cell in cells]
 
-    def stored(self, cells: Sequence[Cell], label: str) -> list[Trials]:
-        """The trials that the store has of these built-in cells."""
-        with contextlib.closing(self.workers):
-            self._check_built_in(cells, label)
-        return [self.store.load(cell) for cell in cells]
-
     def _missing(self, cells: Iterable[Cell], count: int) -> Wanted:
         missing = {}
         for cell in cells:
@@ -116,7 +110,8 @@ class Dispatcher:
 
     def _serve(self, cell: Cell, count: int) -> Trials:
         key = key_of(cell)
-        trials = self.store.load(cell)[:count]
+        trials = self.store.load(cell)
+        trials = trials[trials["trial"] < count]
         self._served[key] = max(len(trials), self._served[key])
         return trials[:0] if key in self.faults.failed else trials
 

@@ -19,11 +19,12 @@ from deahc.algorithms.engine.plain import PlainFunction
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.saving import from_settings, settings_of
 from deahc.compiled.stream import new_stream, uniforms
-from deahc.problems import catalogue
+from deahc.problems import bbob, catalogue
 from deahc.problems.kernel import CompiledFunction
-from deahc.problems.problem import Benchmark, Problem, UsersProblem
+from deahc.problems.problem import Benchmark, Problem, UsersProblem, accuracy_of
 from deahc.trials.cell import Cell
 
+_USUAL = ("fixed", "deferred", "random", "printed")
 _SETTINGS = ("population", "boundary", "budget", "seed", "curve_points", "stop_error")
 
 
@@ -39,18 +40,13 @@ def fixed_points(problem: Problem) -> Any:
     return low + uniforms(new_stream([0]), 4, problem.dimension) * (high - low)
 
 
-def repeated_values(problem: Problem, points: Any) -> Any:
-    values = problem(points)
-    return values if np.array_equal(values, problem(points), equal_nan=True) else ()
-
-
 @functools.lru_cache(maxsize=512)
 def problem_fingerprint(problem: Problem) -> str:
     if isinstance(problem, UsersProblem):
         return digest_of(problem.bounds, problem.source)
     points = fixed_points(problem)
     if not isinstance(problem.function, CompiledFunction):
-        return digest_of(problem.bounds, repeated_values(problem, points))
+        return digest_of(problem.bounds, problem(points))
     centre = problem.bounds.sum(axis=1) / 2 if problem.optimum is None else problem.optimum
     scales = (3, 1, 0.3, 0.1, 3e-2, 1e-2, 1e-3, 1e-4, 1e-6, 1e-9, 0)
     points = np.vstack([centre + scale * (points - centre) for scale in scales])
@@ -93,7 +89,7 @@ def describe(cell: Cell) -> dict[str, Any]:
             "dimension": problem.dimension,
             "box": [problem.bounds[:, 0].min(), problem.bounds[:, 1].max()],
             "optimal_value": problem.optimal_value,
-            "accuracy": problem.accuracy,
+            "accuracy": accuracy_of(problem),
             "fingerprint": problem_fingerprint(problem),
         },
         "algorithm": algorithm,
@@ -112,17 +108,22 @@ def role_of(cell: Cell) -> str:
     return digest_of(repr([cell.name, cell.is_detailed, *map(vars(cell).get, _SETTINGS)]))
 
 
-def method_in_words(cell: Cell) -> str:
-    """The algorithm's settings, such as "strategy rand1bin, mutation 0.9, ..."."""
+def method_in_words(cell: Cell, is_brief: bool = False) -> str:
+    """The algorithm's settings, such as "strategy rand1bin, mutation 0.9, ...". In brief they are
+    those that a DE's name and its F and Cr do not tell."""
+    if is_brief and not isinstance(cell.algorithm, DifferentialEvolution):
+        return ""
     if isinstance(cell.algorithm, PlainFunction):
         return "a function of your own"
     settings = settings_of(cell.algorithm)
     search = settings.pop("local_search", None) or {}
     settings |= {"climb": "your own"} if plain_part(cell.algorithm) else search
     del settings["kind"]
-    if settings.get("control", "fixed") != "fixed":  # it chooses these itself
+    if settings.get("control", "fixed") != "fixed" or is_brief:  # it chooses these itself
         del settings["mutation"], settings["recombination"]
-    return ", ".join(f"{name} {value}" for name, value in settings.items() if value is not None)
+    hidden = [None, *_USUAL] if is_brief else [None]
+    words = ", ".join(f"{name} {value}" for name, value in settings.items() if value not in hidden)
+    return words.replace("climb your own", "its own climb") if is_brief else words
 
 
 @functools.lru_cache(maxsize=1024)
@@ -132,15 +133,14 @@ def key_of(cell: Cell) -> str:
     return digest_of(json.dumps(identity, sort_keys=True))
 
 
-def rebuild(description: dict[str, Any], problem: Problem | None = None) -> Cell:
-    """The cell that `describe` described. A problem that is not built in must be given."""
-    if problem is None:
-        about = description["problem"]
-        name, _, moved = about["name"].partition(" ")
-        make = catalogue.off_centre if moved else catalogue.problem
-        problem = make(name, about["dimension"])
-        box = [about["box"]] * problem.dimension
-        problem = dataclasses.replace(problem, bounds=box, accuracy=about["accuracy"])
+def rebuild(description: dict[str, Any]) -> Cell:
+    """The cell that `describe` described, which must have none of a user's code."""
+    about = description["problem"]
+    name, _, moved = about["name"].partition(" ")
+    make: Any = catalogue.off_centre if moved else catalogue.problem
+    problem = (make if about["built_in"] else bbob.problem)(name, about["dimension"])
+    box = [about["box"]] * problem.dimension
+    problem = dataclasses.replace(problem, bounds=box, accuracy=about["accuracy"])
     settings = {name: description[name] for name in _SETTINGS}
     settings["is_detailed"] = "is_detailed" in description
     return Cell(problem=problem, algorithm=from_settings(description["algorithm"]), **settings)

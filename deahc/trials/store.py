@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from filelock import FileLock
 
 from deahc import notices
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.saving import from_settings
-from deahc.files import DamagedFileError, locked, read_archive, write_archive
+from deahc.files import DamagedFileError, read_archive, write_archive
 from deahc.trials.cell import Cell, Trials
 from deahc.trials.identity import describe, key_of, parts_of, role_of
 from deahc.trials.machine import describe_machine, has_same_arithmetic
@@ -40,6 +41,13 @@ def write_cell(path: Path, about: dict[str, Any], trials: Trials, marks: Any) ->
     write_archive(path, "deahc runs", FORMAT, with_digest, {"trials": trials, "marks": marks})
 
 
+def is_made_here(about: dict[str, Any], trials: Trials) -> Any:
+    """Whether each of a file's trials rests on this machine's arithmetic. `made_with` is of the
+    last machine that added to it."""
+    is_earlier = np.isin(trials["trial"], about.get("made_elsewhere", []))
+    return ~is_earlier & has_same_arithmetic(about["made_with"])
+
+
 def merge(*batches: Trials) -> Trials:
     """The trials in order of their numbers, each once."""
     trials = np.concatenate(batches)
@@ -56,33 +64,29 @@ class Store:
         self._named: set[Path] = set()
         self._discarded: set[tuple[Path, Algorithm]] = set()  # from the fallback
 
-    def _read(self, folder: Path, cell: Cell) -> Trials:
+    def _read(self, folder: Path, cell: Cell) -> tuple[dict[str, Any], Trials]:
         path = folder / file_name(cell)
-        if (folder, cell.algorithm) in self._discarded:
-            return np.zeros(0, cell.record)
         try:
-            about, trials = read_cell(path)
-            if about.get("key") != key_of(cell) or trials.dtype != cell.record:
-                raise DamagedFileError(f"{path} is damaged: it holds another cell")
+            if (folder, cell.algorithm) not in self._discarded:
+                about, trials = read_cell(path)
+                if about.get("key") != key_of(cell) or trials.dtype != cell.record:
+                    raise DamagedFileError(f"{path} is damaged: it holds another cell")
+                return about, trials
         except FileNotFoundError:
-            return np.zeros(0, cell.record)
+            pass
         except DamagedFileError as error:
             if path not in self._named:
                 notices.send(f"deahc: {error}; its trials will be recomputed.")
             self._named.add(path)
-            return np.zeros(0, cell.record)
-        return trials
+        return {"made_with": {}}, np.zeros(0, cell.record)
 
     def load(self, cell: Cell) -> Trials:
-        return merge(*(self._read(folder, cell) for folder in self.sources))
+        return merge(*(self._read(folder, cell)[1] for folder in self.sources))
 
     def repeatable(self, folder: Path, cell: Cell) -> Trials:
         """The cell's trials in this folder, unless they rest on another machine's arithmetic."""
-        trials = self._read(folder, cell)
-        if not len(trials) or cell.is_compiled:
-            return trials
-        about, _ = read_cell(folder / file_name(cell))
-        return trials if has_same_arithmetic(about["made_with"]) else trials[:0]
+        about, trials = self._read(folder, cell)
+        return trials if cell.is_compiled else trials[is_made_here(about, trials)]
 
     def save(self, cell: Cell, trials: Trials) -> None:
         """Add trials to the cell's file, keeping any that another run has put there."""
@@ -93,14 +97,16 @@ class Store:
                 "role": role_of(cell),
                 "parts": [*parts_of(cell).values()],
             }
-        with locked(self._lock):
-            trials = merge(trials, self._read(self.folder, cell))
-            write_cell(self.folder / file_name(cell), about, trials, cell.marks)
+        with FileLock(self._lock):
+            earlier, old = self._read(self.folder, cell)
+            if foreign := old["trial"][~is_made_here(earlier, old)].tolist():
+                about["made_elsewhere"] = foreign
+            write_cell(self.folder / file_name(cell), about, merge(trials, old), cell.marks)
 
     def drop(self, cell: Cell, numbers: list[int]) -> None:
         """Delete trials that have turned out to be wrong."""
         path = self.folder / file_name(cell)
-        with locked(self._lock), contextlib.suppress(FileNotFoundError):
+        with FileLock(self._lock), contextlib.suppress(FileNotFoundError):
             about, trials = read_cell(path)
             if len(left := trials[~np.isin(trials["trial"], numbers)]):
                 write_cell(path, about, left, cell.marks)
@@ -124,7 +130,7 @@ class Store:
         self._set_aside(self.folder / file_name(cell))
 
     def _set_aside(self, path: Path) -> None:
-        with locked(self._lock), contextlib.suppress(FileNotFoundError, DamagedFileError):
+        with FileLock(self._lock), contextlib.suppress(FileNotFoundError, DamagedFileError):
             aside = self.folder / "outdated" / f"{path.stem}_{_digest(read_cell(path)[1])}.npz"
             aside.parent.mkdir(exist_ok=True)
             path.replace(aside)

@@ -6,18 +6,21 @@ debugger are Python's own. Only its data are copied, so that no trial sees what 
 
 import contextlib
 import dataclasses
+import math
 import threading
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from deahc.algorithms.de import plain_part, with_plain_part
+from deahc.algorithms.de import DifferentialEvolution, plain_part, with_plain_part
+from deahc.algorithms.engine.plain import Watcher
 from deahc.algorithms.engine.run import Algorithm
-from deahc.problems.problem import Problem, UsersProblem, as_users
+from deahc.problems import bbob
+from deahc.problems.problem import Problem, UsersProblem, accuracy_of, as_users
 from deahc.trials import seeding
 from deahc.trials.cell import Cell, Trials, on_one_thread, run_trials
-from deahc.trials.identity import digest_of, fixed_points, repeated_values
+from deahc.trials.identity import digest_of, fixed_points
 from deahc.trials.snapshot import Copy, Snapshot, digests
 
 NOISY_DRAWS = 30  # a noisy function's value at a trial's best point is the mean of so many
@@ -39,7 +42,7 @@ def _instance(problem: Problem, root: Any, trial: int) -> Problem:
     made = root(problem.dimension, trial)
     if getattr(made, "dimension", None) != problem.dimension:
         raise TypeError(f"the factory gave {problem!r} for trial 0, and then {made!r}")
-    return dataclasses.replace(as_users(made), name=problem.name)
+    return dataclasses.replace(as_users(made), name=problem.name, scale=problem.scale)
 
 
 @contextlib.contextmanager
@@ -50,24 +53,33 @@ def _lent(snapshot: Snapshot) -> Iterator[Copy]:
 
 @contextlib.contextmanager
 def _probed(problem: Problem, snapshot: Snapshot) -> Iterator[tuple[Any, Any]]:
-    """A copy whose function has been called at the key's points, and the values if they repeat."""
+    """A copy whose function has been called twice at the key's points, and its errors there."""
     with _lent(snapshot) as copy:
-        values = ()
+        errors = np.full((2, 1), np.nan)
         with contextlib.suppress(Exception, SystemExit):  # its trials will fail, and say why
             instance = _instance(problem, copy.function, 0)
-            values = repeated_values(instance, fixed_points(instance))
-        yield copy, values
+            points = fixed_points(instance)
+            errors = np.array([instance(points), instance(points)]) - instance.optimal_value
+        yield copy, errors
+
+
+def _scale(errors: Any) -> float:
+    """The power of two above their median, so that a change of units moves it exactly."""
+    sizes = abs(errors[np.isfinite(errors)])
+    return min(2.0 ** math.frexp(np.median(sizes))[1], 1.0) if len(sizes) else 1.0
 
 
 def identified_problem(problem: Problem) -> Problem:
     """If it is a user's, with the digests that its code and data have now."""
-    if problem.is_ours:
+    if isinstance(problem, bbob.Instances) or not (callable(problem.function) or _root(problem)):
         return problem
     problem = as_users(problem)
     parts = digests(_root(problem), problem.name)
-    with _probed(problem, Snapshot.of(_root(problem), None)) as (_, values):
-        parts[f"the values of {problem.name}"] = digest_of(values)
-    return dataclasses.replace(problem, parts=parts, source=digest_of(*parts.values()))
+    with _probed(problem, Snapshot.of(_root(problem), None)) as (_, errors):
+        scale = _scale(errors)
+    repeated = errors if np.array_equal(errors[0], errors[1], equal_nan=True) else ()
+    parts[f"the values of {problem.name}"] = digest_of(repeated, scale)
+    return dataclasses.replace(problem, parts=parts, source=digest_of(*parts.values()), scale=scale)
 
 
 def identified_algorithm(algorithm: Algorithm) -> Algorithm:
@@ -86,7 +98,7 @@ def _rescored(trials: Trials, problem: Problem) -> Trials:
         error = problem([trial["x"]] * NOISY_DRAWS).mean() - problem.optimal_value
         trial["noisy"], trial["error"] = True, np.inf if np.isnan(error) else error
         trial["curve"] = trial["curve"].clip(trial["error"])
-        has_succeeded = error < problem.accuracy
+        has_succeeded = error < accuracy_of(problem)
         trial["reached_at"] = has_succeeded * (trial["reached_at"] or trial["evaluations"])
     return trials
 
@@ -128,7 +140,14 @@ class UsersCell:
     def run(self, numbers: list[int]) -> Trials:
         (number,) = numbers
         with self._opened(number) as cell:
-            trials = run_trials(cell, numbers)
+            is_de = isinstance(cell.algorithm, DifferentialEvolution)
+            if is_de and not number and (climb := plain_part(cell.algorithm)):
+                watcher = Watcher(climb.search)
+                watched = with_plain_part(cell.algorithm, search=watcher)
+                trials = run_trials(dataclasses.replace(cell, algorithm=watched), numbers)
+                trials["careless"] = watcher.saw_a_slip
+            else:
+                trials = run_trials(cell, numbers)
             is_users = isinstance(cell.problem, UsersProblem)
             return _rescored(trials, cell.problem) if is_users else trials
 

@@ -4,23 +4,20 @@ import collections
 import dataclasses
 import threading
 import zlib
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from deahc import notices
 from deahc.algorithms.engine.plain import PlainFunction
 from deahc.files import DamagedFileError
-from deahc.problems.problem import Problem
-from deahc.trials.cell import Cell, run_trials
+from deahc.problems import bbob
+from deahc.trials.cell import Cell, are_alike, run_trials
 from deahc.trials.identity import rebuild
-from deahc.trials.machine import has_same_arithmetic
-from deahc.trials.store import read_cell
+from deahc.trials.store import is_made_here, read_cell
 from deahc.trials.workers import threads
 
 _SLOW_SECONDS = 0.5
 _SLOW_CELLS = 2  # of each kind of algorithm, in a sample
-OtherProblems = Callable[[dict[str, Any]], Problem | None]
 
 
 class _SkippedError(Exception):
@@ -35,28 +32,26 @@ class Verification:
     skipped: list[str] = dataclasses.field(default_factory=list)  # a reason for each cell
 
 
-def _cell(description: dict[str, Any], others: OtherProblems) -> Cell:
-    algorithm = description["algorithm"]
+def _cell(about: dict[str, Any]) -> Cell:
+    algorithm, problem = about["cell"]["algorithm"], about["cell"]["problem"]
     if (algorithm.get("local_search") or algorithm)["kind"] == PlainFunction.__name__:
         raise _SkippedError("the algorithm is a user's function")
-    if description["problem"]["built_in"]:
-        return rebuild(description)
-    if problem := others(description["problem"]):
-        return rebuild(description, problem)
-    raise _SkippedError("the function is not part of deahc")
+    is_named = f"bbob-{problem['name'].removeprefix('bbob-')}" in bbob.NAMES
+    is_bbob = is_named and (problem["box"], problem["accuracy"]) == ([-5, 5], 1e-8)
+    if "parts" in about or not (problem["built_in"] or is_bbob):
+        raise _SkippedError("the function is not part of deahc")
+    return rebuild(about["cell"])
 
 
-def verify(
-    paths: list[Path], *, everything: bool, workers: int, others: OtherProblems = lambda _: None
-) -> Verification:
-    """Check all trials of these files, or one of each. `others` finds problems not built in."""
+def verify(paths: list[Path], *, everything: bool, workers: int) -> Verification:
+    """Check all trials of these files, or one of each."""
     cancel = threading.Event()
     slow: collections.Counter[type] = collections.Counter()
 
     def check(path: Path) -> int:
         """The number of trials that matched. A mismatch raises."""
         about, stored = read_cell(path)
-        cell = _cell(about["cell"], others)
+        cell = _cell(about)
         if not everything:
             if not cell.is_compiled and cell.cost > _SLOW_SECONDS:
                 slow[type(cell.algorithm)] += 1
@@ -65,9 +60,9 @@ def verify(
             stored = stored[[zlib.crc32(path.name.encode()) % len(stored)]]
         again = run_trials(cell, stored["trial"].tolist(), cancel)
         for old, new in zip(stored, again, strict=False):
-            if old.tobytes() == new.tobytes():
+            if are_alike(old, new):
                 continue
-            if cell.is_compiled or has_same_arithmetic(about["made_with"]):
+            if cell.is_compiled or is_made_here(about, old):
                 raise DamagedFileError(f"{path}: trial {old['trial']} does not come out as stored")
             raise _SkippedError("they differ, but rest on another machine's arithmetic")
         return len(stored)

@@ -13,9 +13,9 @@ from deahc.algorithms.methods import METHODS
 from deahc.notebook import CellResults, Study
 from deahc.notebook.reading import ALWAYS_REFLECTED
 from deahc.problems import catalogue
-from deahc.report.agreement import VERDICTS, judge
-from deahc.report.published import Printed, published
-from deahc.report.tables import compare_with_paper
+from deahc.verdicts.agreement import VERDICTS, judge
+from deahc.verdicts.published import Printed, published
+from deahc.verdicts.tables import compare_with_paper
 
 _OWN_PROBLEMS = {"X": catalogue.table_x_problems, "XI": catalogue.table_xi_problems}
 

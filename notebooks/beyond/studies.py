@@ -1,4 +1,4 @@
-"""What the notebooks `findings`, `when`, `length`, `why` and `predictions` share."""
+"""What the notebooks `findings`, `when`, `length` and `why` share."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,8 +10,8 @@ from IPython.display import Markdown
 from deahc import DifferentialEvolution, LocalSearch
 from deahc.beyond.averages import Average
 from deahc.notebook import CellResults, Study, ratios
-from deahc.report.effects import Effects, interval, usually_succeeds
-from deahc.report.results import CellResult
+from deahc.verdicts.effects import Effects, interval, usually_succeeds
+from deahc.verdicts.results import CellResult
 
 SMOOTH = ("sph", "ros", "F1", "F2", "F3", "F4", "F5")  # the paper's unimodal functions
 STAND_INS = {

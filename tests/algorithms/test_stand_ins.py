@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support import ROOT, Recorder, small_cell, started
 
-from deahc.report.results import CellResult
+from deahc.verdicts.results import CellResult
 
 STUDIES = runpy.run_path(str(ROOT / "notebooks/beyond/studies.py"))
 

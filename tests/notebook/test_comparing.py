@@ -14,7 +14,7 @@ import deahc
 from deahc import reference
 from deahc.algorithms.engine.boundary import RULES
 from deahc.notebook.index import notebooks
-from deahc.report.results import REPAIRED
+from deahc.verdicts.results import REPAIRED
 
 ITSELF = {
     "compiled": "DEahcSPX",

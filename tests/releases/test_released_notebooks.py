@@ -9,7 +9,7 @@ from notebook_cells import run_cells
 from support import ROOT, table
 
 from deahc.report import provenance, score
-from deahc.report.published import NUMERALS
+from deahc.verdicts.published import NUMERALS
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from support import small_cell
 
 import deahc
 from deahc.problems.catalogue import SUITE
-from deahc.report.results import CellResult, CellResults
+from deahc.verdicts.results import CellResult, CellResults
 
 NAMES = ["my_JADE&50%", "DE", "DEahcSPX", "DESPahcSPX", "L-SHADE"]
 

@@ -11,9 +11,9 @@ from support import ROOT, small_cell
 
 import deahc
 from deahc.report import claims, score
-from deahc.report.effects import RESAMPLES, Effects, Wording, draws, ratio, ratios, reported
-from deahc.report.results import CellResult, CellResults
-from deahc.report.sentences import sentence
+from deahc.verdicts.effects import RESAMPLES, Effects, Wording, draws, ratio, ratios, reported
+from deahc.verdicts.results import CellResult, CellResults
+from deahc.verdicts.sentences import sentence
 
 NOISE = np.random.default_rng(0).normal(size=(80, 1 + RESAMPLES)) * (np.arange(1 + RESAMPLES) > 0)
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from deahc.report.score import read_tables
 from made_up import NAME
 from support import ROOT, program_or_skip, run, small_cell, table
 
 from deahc.notebook import METHODS, CellResults, Study, compare
-from deahc.report.results import CellResult
-from deahc.report.score import read_tables
+from deahc.verdicts.results import CellResult
 
 
 def study(out, **changes):

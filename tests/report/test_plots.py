@@ -9,8 +9,8 @@ from support import small_cell
 import deahc
 from deahc.problems.catalogue import SUITE
 from deahc.report import figures, plots
-from deahc.report.results import CellResult, CellResults, grouped
 from deahc.trials.cell import run_trials
+from deahc.verdicts.results import CellResult, CellResults, grouped
 
 
 def test_a_figure_plots_the_mean_in_the_papers_order():

@@ -6,6 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from deahc.report.comparisons import compare, effect_sizes, holm, rank_test
+from deahc.report.standings import Standings
+from deahc.report.standings_table import StandingsTable
 from hypothesis import given
 from hypothesis import strategies as st
 from made_up import NAMES, SPREAD, UNKNOWN, made_up, result
@@ -15,12 +18,9 @@ from support import program_or_skip, run, small_cell
 import deahc
 from deahc.problems.catalogue import SUITE
 from deahc.report import text
-from deahc.report.comparisons import compare, effect_sizes, holm, rank_test
 from deahc.report.layout import Table
-from deahc.report.results import CellResult, CellResults
-from deahc.report.standings import Standings
-from deahc.report.standings_table import StandingsTable
-from deahc.report.tables import compare_with_paper, t_tests
+from deahc.verdicts.results import CellResult, CellResults
+from deahc.verdicts.tables import compare_with_paper, t_tests
 
 
 def standings_of(runs, reference=None):

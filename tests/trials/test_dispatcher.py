@@ -16,8 +16,8 @@ import deahc
 from deahc.notebook import Study
 from deahc.report import provenance
 from deahc.report.page import write_report
-from deahc.report.tables import t_tests
 from deahc.trials.store import read_cell
+from deahc.verdicts.tables import t_tests
 
 CODE = {
     "mine.py": """

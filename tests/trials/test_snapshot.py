@@ -9,8 +9,8 @@ import pytest
 from support import edit, packages_or_skip, python, stored
 from users import anywhere
 
-from deahc.report.results import NOISY, UNREPEATABLE
 from deahc.trials.snapshot import Snapshot
+from deahc.verdicts.results import NOISY, UNREPEATABLE
 
 
 @pytest.mark.parametrize("ending", ["ValueError", "KeyboardInterrupt", "SystemExit"])

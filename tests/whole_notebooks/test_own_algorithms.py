@@ -20,7 +20,7 @@ from deahc.notebook.folders import OutputFolder
 from deahc.notebook.index import defaults, notebooks
 from deahc.report import provenance, score
 from deahc.report.page import write_report
-from deahc.report.results import EARLY, OUTSIDE
+from deahc.verdicts.results import EARLY, OUTSIDE
 
 SMALL = {"trials": 2, "budget_scale": 0.001, "workers": 1, "functions": "sph"}
 

@@ -10,7 +10,7 @@ from deahc.compiled.arrays import Integers, Matrix, Vector
 from deahc.compiled.batch import Batch
 from deahc.compiled.jit import address_of, call, inline, jit
 from deahc.compiled.lanes import WIDTH, every, load, magnitude, padded
-from deahc.compiled.rows import copy
+from deahc.compiled.rows import copy, index_of_least
 from deahc.compiled.stream import Stream, uniform
 from deahc.compiled.structs import Fixed, Struct
 
@@ -204,6 +204,16 @@ def _take_steps(run: Run, step: int, state: int) -> None:
             run.generations += 1
         if run.xtol and not run.stop and has_converged(run, run.xtol):
             run.stop = CONVERGED
+
+
+@jit
+def one_step(run: Run, step: int, state: int) -> int:
+    """For Python that acts between steps. Returns the best member, or -1 if the run is to wait."""
+    pause_at = run.pause_at
+    run.pause_at = run.evaluations + 1
+    _take_steps(run, step, state)
+    run.pause_at = pause_at
+    return -1 if run.stop or run.evaluations >= pause_at else index_of_least(run.values, run.size)
 
 
 def take_steps(run: Run, step: Callable[[Run, Any], None], state: Struct) -> None:
