@@ -20,10 +20,9 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 DOCUMENTS = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # What each layer may import, besides the helpers that lie directly in the package.
 LAYERS = {"compiled": set(), "problems": {"compiled"}, "algorithms": {"compiled"}}
-LAYERS["earlier"] = LAYERS["trials"] = {"compiled", "problems", "algorithms"}
-LAYERS["optimize"] = {"compiled", "problems", "algorithms", "earlier"}
+LAYERS["optimize"] = LAYERS["trials"] = {"compiled", "problems", "algorithms"}
 LAYERS["report"] = {"compiled", "problems", "algorithms", "trials"}
-LAYERS["notebook"] = set(LAYERS) - {"optimize", "earlier"}
+LAYERS["notebook"] = set(LAYERS) - {"optimize"}
 LAYERS["beyond"] = set(LAYERS)
 
 

@@ -18,11 +18,11 @@ from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.saving import settings_of
 from deahc.compiled.arrays import Matrix
 from deahc.compiled.cache import source_digest
-from deahc.earlier.auto import finish_step, take_over
-from deahc.earlier.ranges import restore
 from deahc.files import DamagedFileError, read_archive, write_archive
 from deahc.optimize import saved
 from deahc.optimize.auto.portfolio import Auto
+from deahc.optimize.earlier.auto import finish_step, take_over
+from deahc.optimize.earlier.ranges import restore
 from deahc.optimize.plan import DEFAULT_METHOD, Plan, as_points, explaining_keywords, make_plan
 from deahc.optimize.result import Result, result_of
 from deahc.problems.problem import as_value

@@ -1,8 +1,8 @@
 """Replaying a step, and reading a saved search (docs/formats.md).
 
 A file holds the search's state from before its present step, and the values told since. A named
-method goes on from that state. So does `auto`, if this very code saved it. deahc/earlier/auto.py
-takes over one from any other release.
+method goes on from that state. So does `auto`, if this very code saved it. earlier/auto.py takes
+over one from any other release.
 """
 
 import hashlib

@@ -17,7 +17,7 @@ from deahc.algorithms.engine.run import CONVERGED, HALTED, RUNNING, evaluate, ta
 from deahc.algorithms.engine.search import Search
 from deahc.algorithms.rivals import quasi_newton
 from deahc.compiled.arrays import Matrix
-from deahc.earlier.ranges import Arrays, restore
+from deahc.optimize.earlier.ranges import Arrays, restore
 
 # Each stage of format 1 as today's (the scouts, L-SHADE, the strategy), and whether it polishes.
 _STAGES = [(0, False), (0, True), (1, False), (1, True), (2, False), (2, True), (2, True)]
