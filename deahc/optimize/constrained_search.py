@@ -130,7 +130,9 @@ class _LocalSearch:
         directions = directions @ basis.T
         lengths = 0.5 / tightness
         steps = lengths[:, None] * directions
-        _, values = self._evaluate(basis @ inside + np.r_[steps, -steps])
+        points, values = self._evaluate(basis @ inside + np.r_[steps, -steps])
+        # Slopes show only one side of |y| ≤ 0, but every difference is moved back to y = 0.
+        self.constraints.is_pinched |= (points == self.x).all(axis=0)[self.free].any()
         if not (abs(values) < INFEASIBLE).all():
             return None
         ahead, behind = np.split(values, 2)

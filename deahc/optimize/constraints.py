@@ -6,6 +6,7 @@ Newton's method. Inequalities can leave no volume either, as y ≤ 5·b does wit
 infeasible.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -20,8 +21,9 @@ EQUALITY_TOLERANCE = 1e-8  # times the larger of the right-hand side and the equ
 _ORDINARY = (1e-3, 1e4)  # an equality whose terms are of such a size has the unit 1
 _AIM = 1e-4  # of that tolerance: how close the move gets to an equality, or a pinched inequality
 DEPENDENT = 1e-6  # a normal this close to the span of others adds only its differences' noise
-_NEWTON_STEPS = 12
-_OVERSHOOT = 4  # of the last step into an inequality; Newton's only creep up on y² ≤ 0
+_NEWTON_STEPS = 15
+_CREEPING = 12  # steps; an inequality that is still broken may hold at one point only, as y² ≤ 0
+_OVERSHOOT = 4  # of that step, which may take it to a bound
 _STEP_ERROR = 1e-7  # a step that leaves no more than this share of a variable was meant to leave 0
 _MOST_NUMBERS = 10**6  # in the slopes of the points that are moved together
 _DIFFERENCE = 1e-8  # of the box's width
@@ -79,6 +81,11 @@ def _least_step(slopes: Matrix, residuals: Vector) -> Any:
         sizes[sizes == 0] = 1.0
         step = np.linalg.lstsq(slopes / sizes[:, None], residuals / sizes, DEPENDENT)[0]
     return step
+
+
+def _roundest(number: float, last: float) -> float:
+    """`number` without the decimals that were still changing since `last`."""
+    return round(float(number), -1 - math.ceil(math.log10(abs(number - last))))
 
 
 class Constraints:
@@ -202,7 +209,7 @@ class Constraints:
             slopes[going] = found[is_finite]
             going = off(going)
             inside = _AIM * self._tolerances(points, slopes, sides) * ~self.is_equality
-            if count == _NEWTON_STEPS:
+            if count == _CREEPING:
                 residuals[(abs(residuals) > inside) & ~self.is_equality] *= _OVERSHOOT
             residuals += np.sign(residuals) * inside / 2  # if it is pinched, that is near enough
             steps = np.zeros(x.shape)
@@ -213,6 +220,11 @@ class Constraints:
             wanted[abs(wanted) < _STEP_ERROR * abs(x)] = 0.0
             moved = np.where(steps, np.clip(wanted, *walls), x)
             is_free &= moved == wanted
+            if count == _CREEPING:
+                is_creeping = slopes.any(axis=1, where=(is_broken & ~self.is_equality)[..., None])
+                for k, j in np.argwhere(is_creeping & is_free & (moved != x)):
+                    moved[k, j] = np.clip(_roundest(moved[k, j], x[k, j]), *walls[:, k, j])
+                    is_free[k, j] = False
             going = np.flatnonzero((moved != x).any(axis=1) & is_free.any(axis=1))
             points[:, self.movable] = x = moved
         # An inequality that the move could not get inside is pinched, and is met to rounding.

@@ -7,6 +7,7 @@ from scipy.optimize import OptimizeResult
 
 from deahc.algorithms.engine.run import CONVERGED, OUT_OF_BUDGET, TARGET_REACHED
 from deahc.algorithms.engine.search import Search
+from deahc.optimize.auto.portfolio import Auto
 from deahc.optimize.plan import Plan
 
 _ALL_FIXED = "Every variable is fixed: bounds are one (low, high) pair for each variable."
@@ -60,6 +61,8 @@ def result_of(search: Search, plan: Plan, halted_by: str) -> Result:
         CONVERGED: "The search converged.",
         OUT_OF_BUDGET: "The budget of evaluations was spent.",
     }
+    if isinstance(plan.algorithm, Auto):
+        messages[CONVERGED] = "Three independent searches agreed."
     if np.array_equal(*plan.rounded(plan.box.T)):
         messages[CONVERGED] = messages[OUT_OF_BUDGET] = _ALL_FIXED
     message = messages.get(run.stop, halted_by)

@@ -13,6 +13,7 @@ from support import BOX, Recorder, bowl
 from deahc import Optimizer, minimize, problem
 
 pytestmark = pytest.mark.filterwarnings("error")
+AGREED = "Three independent searches agreed."
 decades = st.integers(-12, 12).map(lambda power: 10.0**power)
 
 
@@ -89,12 +90,12 @@ def test_an_optimum_on_a_bound_is_found_exactly():
 def test_it_stops_within_a_quarter_of_the_budget(fun, options, least, n):
     result = minimize(fun, [(0, 3)] * n, rng=0, **options)
     assert result.fun == pytest.approx(least, abs=1e-9)
-    assert (result.message, result.history[-1, 0] <= 2500 * n) == ("The search converged.", True)
+    assert (result.message, result.history[-1, 0] <= 2500 * n) == (AGREED, True)
 
 
 def test_a_rugged_objective_with_a_huge_range_is_seldom_called_converged_too_soon():
     results = [minimize(problem("wht", 2), rng=seed) for seed in range(40)]
-    assert sum("converged" in result.message and result.fun > 1e-6 for result in results) <= 2
+    assert sum(result.message == AGREED and result.fun > 1e-6 for result in results) <= 2
 
 
 @pytest.mark.parametrize("centre", [0, 0.3])

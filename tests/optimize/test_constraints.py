@@ -8,6 +8,7 @@ from support import BOX, Recorder, bowl
 from deahc import minimize
 
 pytestmark = pytest.mark.filterwarnings("error")
+AGREED = "Three independent searches agreed."
 SQUARE = [(0, 1), (0, 1)]
 
 
@@ -140,6 +141,34 @@ def test_a_switch_that_is_flat_where_it_is_off():
     switch = NonlinearConstraint(lambda x: x[1] ** 2 - 25 * x[0], -np.inf, 0)
     options = {"integrality": [1, 0], "constraints": switch, "max_evals": 100, "rng": 0}
     assert minimize(lambda x: 10 * x[0] - x[1], [(0, 1), (0, 5)], **options).x.tolist() == [0, 0]
+
+
+def switched(limit, wishes):
+    """Each y is to be near its wish, and `limit(y, b)` ≤ 0 ties it to a switch that costs 10."""
+    k = len(wishes)
+    return {
+        "fun": lambda x: ((x[:k] - wishes) ** 2).sum() + 10 * x[k:].sum(),
+        "bounds": [(-5, 5)] * k + [(0, 1)] * k,
+        "integrality": [0] * k + [1] * k,
+        "constraints": NonlinearConstraint(lambda x: limit(x[:k], x[k:]), -np.inf, 0),
+    }
+
+
+@pytest.mark.parametrize(
+    ("limit", "off"),
+    [
+        (lambda y, b: y**2 - 25 * b, 0),
+        (lambda y, b: y**4 - 625 * b, 0),
+        (lambda y, b: abs(y) - 5 * b, 0),
+        (lambda y, b: abs(y - 1.3) - 7 * b, 1.3),
+    ],
+    ids=["square", "fourth power", "magnitude", "distance"],
+)
+def test_a_switch_that_is_off_at_one_point_inside_the_box(limit, off):
+    result = minimize(**switched(limit, [off + 1]), rng=0)
+    assert (result.x.tolist(), result.maxcv, result.message) == ([off, 0], 0, AGREED)
+    several = minimize(**switched(limit, off + np.array([1, -4, 2])), max_evals=1500, rng=0)
+    np.testing.assert_allclose(several.x, [off, off - 4, off, 0, 1, 0], atol=1e-6)
 
 
 def test_one_curved_equality_stated_in_two_ways():
@@ -333,7 +362,7 @@ def test_turns_agree_on_the_whole_number_that_the_objective_saw():
     options = {"integrality": [1, 0], "constraints": LinearConstraint([1, 1], ub=1.5), "rng": 0}
     result = minimize(lambda x: bowl(x) + 1e-9 * noise.random(), BOX, **options)
     np.testing.assert_allclose(result.x, [1, 0.5], atol=1e-6)
-    assert (result.message, result.nfev < 6000) == ("The search converged.", True)
+    assert (result.message, result.nfev < 6000) == (AGREED, True)
 
 
 def test_later_turns_agree_on_switches_that_are_off():
@@ -341,5 +370,5 @@ def test_later_turns_agree_on_switches_that_are_off():
     switches = LinearConstraint(np.c_[-5 * np.eye(2), np.eye(2)], ub=0)
     options = {"integrality": [1, 1, 0, 0], "constraints": switches, "rng": 0}
     result = minimize(np.array([10, 10, -1, -1]).dot, [(0, 1)] * 2 + [(0, 5)] * 2, **options)
-    assert (result.fun, result.message) == (0, "The search converged.")
+    assert (result.fun, result.message) == (0, AGREED)
     assert result.nfev < 2000

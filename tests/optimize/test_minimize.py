@@ -51,12 +51,18 @@ def test_no_finite_value_is_a_failure(method, value):
     assert "No finite value" in result.message
 
 
-@pytest.mark.parametrize("options", [{}, {"method": "DE", "xtol": 1e-5}])
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "Three independent searches agreed."),
+        ({"method": "DE", "xtol": 1e-5}, "The search converged."),
+    ],
+)
 @pytest.mark.parametrize(("offset", "scale"), [(0, 1), (1e6, 1), (-1e6, 1), (0, 1e-9), (0, 1e30)])
-def test_convergence_ignores_offset_and_scale(options, offset, scale):
+def test_convergence_ignores_offset_and_scale(options, message, offset, scale):
     result = minimize(lambda x: offset + scale * bowl(x), BOX, rng=1, **options)
     np.testing.assert_allclose(result.x, 1, atol=1e-4)
-    assert (result.message, result.nfev < 12_000) == ("The search converged.", True)
+    assert (result.message, result.nfev < 12_000) == (message, True)
 
 
 @pytest.mark.parametrize("method", ["auto", "DEahcSPX", "G3+PCX"])
