@@ -105,6 +105,11 @@ class Constraints:
                 raise ValueError(f"constraint {k} has an lb that is NaN or above its ub")
         self.low, self.high = np.hstack(limits)
         self.is_equality = self.low == self.high
+        if plan.has_users_climb and self.is_equality.any():
+            raise ValueError(
+                "a local_search of your own takes only inequalities: points are moved onto an "
+                "equality, and it would not see where to"
+            )
         self.movable = np.setdiff1d(np.flatnonzero(np.diff(plan.box)), plan.integers)
         self._box = plan.box[self.movable].T
         self.widths = self._box[1] - self._box[0]

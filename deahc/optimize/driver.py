@@ -45,10 +45,14 @@ def _swap_random_states(states: list[Any]) -> list[Any]:
 
 
 class Driver:
-    def __init__(self, search: Search, objective: Objective, show_progress: bool) -> None:
+    def __init__(
+        self, search: Search, objective: Objective, has_users_climb: bool, show_progress: bool
+    ) -> None:
         self._search = search
         self._run = search.run
         self._objective = objective
+        self._is_compiled = not (has_users_climb or isinstance(objective, UserObjective))
+        self._needs_steps = has_users_climb or show_progress  # a compiled polish sees no Ctrl-C
         self._bar = notices.progress_bar("minimize", search.run.budget) if show_progress else None
         self.halted_by = ""
 
@@ -64,8 +68,8 @@ class Driver:
             self._bar.update(self._run.evaluations - self._bar.n)
 
     def _advance(self, helper: ThreadPoolExecutor, by_steps: bool) -> None:
-        if isinstance(self._objective, UserObjective):
-            self._search.advance(1 if by_steps or self._bar is not None else self._run.budget)
+        if not self._is_compiled:
+            self._search.advance(1 if by_steps or self._needs_steps else self._run.budget)
             return
         # Compiled code never sees Ctrl-C, so it runs in another thread while this one listens.
         future = helper.submit(self._search.advance, 1 if by_steps else self._run.budget)
@@ -92,7 +96,7 @@ class Driver:
             timer.start()
         with ThreadPoolExecutor(1) as helper:
             # numba's generators belong to a thread, and a jitted objective needs the caller's.
-            lends = not isinstance(self._objective, UserObjective | Landscape)
+            lends = self._is_compiled and not isinstance(self._objective, Landscape)
             if lends:
                 helper.submit(_swap_random_states, _swap_random_states([]))
             try:

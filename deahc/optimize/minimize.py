@@ -135,7 +135,7 @@ def minimize(
         def after_step() -> Any:
             return notify and notify(_constrained(progress_of(search, plan), limits))
 
-        driver = Driver(search, objective, disp)
+        driver = Driver(search, objective, plan.has_users_climb, disp)
         driver.finish(after_step if notify else None, seconds)
     return _constrained(result_of(search, plan, driver.halted_by), limits)
 

@@ -81,6 +81,8 @@ class Optimizer:
             polish=polish,
             rng=rng,
         )
+        if plan.has_users_climb:
+            raise ValueError("a local_search of your own cannot wait for tell; use deahc.minimize")
         self._begin(plan)
         self._go_on()
 

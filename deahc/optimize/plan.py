@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deahc import checks
-from deahc.algorithms.de import DifferentialEvolution, plain_part
+from deahc.algorithms.de import DifferentialEvolution, plain_part, with_plain_part
 from deahc.algorithms.engine.boundary import RULES
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.search import Search, checked_population
 from deahc.algorithms.methods import algorithm_named
-from deahc.compiled.arrays import Integers, Matrix
+from deahc.compiled.arrays import Integers, Matrix, Vector
 from deahc.compiled.batch import Objective
 from deahc.compiled.jit import Function
 from deahc.optimize.auto.polish import Polished
@@ -57,6 +57,7 @@ class Plan:
     target: float | None
     xtol: float
     first_members: Matrix | None = None
+    has_users_climb: bool = False
 
     def search(self, objective: Objective) -> Search:
         search = Search(
@@ -85,11 +86,20 @@ class Plan:
         return points
 
 
+def _on_copies(climb: Any, fun: Any, x: Matrix, values: Vector, best: int, rng: Any) -> None:
+    """A climb that the search's end cuts short may have moved a member, and not yet its value."""
+    new_x = x.copy()
+    new_values = values.copy()
+    climb(fun, new_x, new_values, best, rng)
+    x[:] = new_x
+    values[:] = new_values
+
+
 def _with_settings(method: Any, **settings: Any) -> Algorithm:
     """The method, with those of classic DE's settings that were given."""
     algorithm = algorithm_named(method)
-    if plain_part(algorithm):
-        raise ValueError("a local_search of your own runs in deahc.compare and in the notebooks")
+    if climb := plain_part(algorithm):
+        algorithm = with_plain_part(algorithm, search=functools.partial(_on_copies, climb.search))
     changes = {name: value for name, value in settings.items() if value is not None}
     if not changes:
         return algorithm
@@ -216,6 +226,7 @@ def make_plan(
         target=None if target is None else checks.real("target", target),
         xtol=0.0 if xtol is None else checks.real("xtol", xtol, 0, 1),
         first_members=members,
+        has_users_climb=bool(plain_part(algorithm)),
     )
 
 

@@ -194,13 +194,13 @@ def test_a_climb_gets_the_members_before_each_generation_and_changes_them_in_pla
     assert run_trials(cell, [1]).tobytes() == second.tobytes()
 
 
-def test_a_climb_is_refused_if_it_takes_other_arguments_and_by_minimize():
+def test_a_climb_is_refused_if_it_takes_other_arguments_and_by_optimizer():
     for wrong in (endless, "AHC"):
         with pytest.raises(TypeError, match=r"takes \(fun, x, values, best, rng\)"):
             deahc.DifferentialEvolution(local_search=wrong)
     mine = deahc.DifferentialEvolution(local_search=reference.ahcxls)
-    with pytest.raises(ValueError, match=r"deahc\.compare"):
-        deahc.minimize(deahc.problem("sph"), method=mine)
+    with pytest.raises(ValueError, match=r"use deahc\.minimize"):
+        deahc.Optimizer(BOX, mine)
 
 
 def test_the_reference_takes_an_ordinary_function():
