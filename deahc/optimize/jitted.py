@@ -22,8 +22,6 @@ class _Call(Struct):
     integers: Integers
     least: Vector  # for each of the integers
     greatest: Vector
-    failed: int
-    point: Vector  # where it failed
 
 
 @structref.register
@@ -53,17 +51,6 @@ def _read(_: Any, address: Any, kind: Any) -> Any:
 def _kernel(fun: Any, args_type: Any) -> Any:
     """Compiled once for each function and types of arguments."""
 
-    @numba.njit
-    def value_at(x: Vector, args: Any) -> float:  # numba cannot unpack arguments inside `try`
-        return float(fun(x, *args))
-
-    @numba.njit
-    def attempt(x: Vector, args: Any) -> tuple[float, bool]:
-        try:
-            return value_at(x, args), False
-        except Exception:
-            return 0.0, True
-
     @numba.njit(nogil=True)
     def kernel(batch: Batch, call: _Call) -> None:
         args = _read(call.args, args_type)
@@ -74,13 +61,7 @@ def _kernel(fun: Any, args_type: Any) -> Any:
             for k in range(len(call.integers)):
                 t = call.integers[k]
                 x[t] = min(max(np.rint(x[t]), call.least[k]), call.greatest[k]) + 0.0
-            batch.values[i], call.failed = attempt(x, args)
-            if call.failed:
-                for t in range(len(x)):
-                    call.point[t] = batch.points[i][t]
-                batch.count = i
-                batch.halt = 1
-                return
+            batch.values[i] = fun(x, *args)
             if batch.halt or batch.values[i] <= batch.target:
                 batch.count = i + 1
                 return
@@ -109,9 +90,7 @@ def can_run_compiled(fun: Any, args: tuple[Any, ...]) -> bool:
 
 class JittedObjective:
     def __init__(self, fun: Any, args: tuple[Any, ...], plan: Plan) -> None:
-        self._fun = fun
-        self._args = args
-        self._plan = plan
+        self._kernel = _kernel(fun, numba.typeof(args))
         self._box = _Box(args)
         low, high = plan.box[plan.integers].T
         self._call = _Call(
@@ -122,13 +101,8 @@ class JittedObjective:
         )
 
     def attach(self, batch: Batch) -> None:
-        self._call.point = np.zeros(batch.dimension)
         batch.data = self._call.address
-        self._kernel = _kernel(self._fun, numba.typeof(self._args))
         batch.kernel = address_of(self._kernel, Batch, _Call)
 
     def raise_failure(self) -> None:
-        """Compiled code cannot hand an exception on, so the call is made again from Python."""
-        if self._call.failed:
-            self._fun(self._plan.rounded(self._call.point), *self._args)
-            raise RuntimeError("the jitted objective raised an exception, but not a second time")
+        """What the function raises passes through compiled code, so nothing is kept."""

@@ -351,6 +351,20 @@ def test_a_jitted_objective_takes_the_same_path_and_raises_its_own_exception():
         minimize(jitted_bowl, BOX, (np.zeros(2), -1.0))
 
 
+def test_a_jitted_objectives_exception_is_kept_though_it_would_not_come_again():
+    @numba.njit
+    def fails_once(x, calls):
+        calls[0] += 1
+        if calls[0] == 50:
+            raise ValueError("at call", calls[0])
+        return x[0]
+
+    calls = np.zeros(1, int)
+    with pytest.raises(ValueError, match="at call") as caught:
+        minimize(fails_once, BOX, (calls,))
+    assert caught.value.args[1] == calls[0] == 50
+
+
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 @pytest.mark.parametrize("fun", ["deahc.problem('ras', 30)", "lambda x: x @ x"])
