@@ -16,6 +16,7 @@ from typing import Any
 
 import llvmlite
 import numba
+import platformdirs
 from numba import config
 from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
@@ -45,10 +46,7 @@ _SHARED_SOURCE = source_digest("compiled", "problems", "algorithms")
 
 
 def _root() -> Path:
-    if chosen := os.environ.get("DEAHC_CACHE_DIR"):
-        return Path(chosen)
-    base = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
-    return Path(base or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")) / "deahc"
+    return Path(os.environ.get("DEAHC_CACHE_DIR") or platformdirs.user_cache_path("deahc"))
 
 
 @functools.cache

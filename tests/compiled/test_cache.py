@@ -4,8 +4,11 @@ import ast
 import platform
 import re
 
+import platformdirs
 import pytest
 from support import ROOT, copy_of_package, edit, python
+
+from deahc.compiled.cache import _root
 
 VALUE = "import deahc; print(deahc.problem('ras', 2)([0.25, 0]))"
 EVERYTHING = """
@@ -83,6 +86,14 @@ def test_an_edit_to_an_extra_recompiles_it_and_leaves_the_rest(tmp_path):
     edit(package / "optimize/constant.py", "41", "420")
     assert "compiling" not in python(VALUE, tmp_path, **cache).stderr
     assert python(answer, tmp_path, **cache).stdout == "420\n"
+
+
+def test_the_cache_is_in_the_platforms_folder_unless_one_is_named(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "numba"))
+    monkeypatch.setenv("DEAHC_CACHE_DIR", str(tmp_path))
+    assert _root() == tmp_path
+    monkeypatch.delenv("DEAHC_CACHE_DIR")
+    assert _root() == platformdirs.user_cache_path("deahc")
 
 
 def test_compiled_code_imports_only_what_its_seal_covers():
