@@ -20,10 +20,6 @@ from deahc.compiled.structs import Struct
 _ROWS = 256
 
 
-class Stateless(Struct):
-    restarts: int
-
-
 class _RunOverError(Exception):
     pass
 
@@ -45,18 +41,18 @@ class Peer(Algorithm):
     portable: ClassVar[bool] = False
     revision: ClassVar[str] = "2d2c32617da0e162"
 
-    def start(self, run: Run) -> Stateless:
+    def start(self, run: Run) -> Struct:
         reserve(run, _ROWS)
-        return Stateless()
+        return Struct()
 
-    def advance(self, run: Run, state: Stateless) -> None:
+    def advance(self, run: Run, state: Struct) -> None:
         low, high = start_box(run).T
         with contextlib.suppress(_RunOverError), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            for state.restarts in itertools.count():
+            for restarts in itertools.count():
                 draws = uniforms(run.stream, run.dimension + 1)
                 somewhere = low + (0.1 + 0.8 * draws[1:]) * (high - low)
-                self.search(run, somewhere, 1 + int(draws[0] * 2**30), state.restarts)
+                self.search(run, somewhere, 1 + int(draws[0] * 2**30), restarts)
 
     def search(self, run: Run, somewhere: Vector, seed: int, restarts: int) -> None:
         raise NotImplementedError

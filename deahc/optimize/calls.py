@@ -5,7 +5,7 @@ import functools
 import itertools
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +15,6 @@ from deahc.problems.problem import as_value
 from deahc.processes import available_cores, process_pool
 
 _task: Any = None  # in a worker process, the objective
-
-
-class Evaluator(NamedTuple):
-    function: Callable[[Any], Any]
-    takes_batches: bool  # of points, one to a row; otherwise it takes one point
 
 
 def _with_args(fun: Callable[..., Any], args: tuple[Any, ...], x: Vector) -> Any:
@@ -65,12 +60,13 @@ def checked_workers(workers: Any) -> Any:
 @contextlib.contextmanager
 def evaluator(
     fun: Callable[..., Any], args: tuple[Any, ...], vectorized: bool, workers: Any
-) -> Iterator[Evaluator]:
+) -> Iterator[Callable[[Any], Any]]:
+    """A function of one point; or, if `vectorized` or with workers, of points as rows."""
     task: Any = functools.partial(_with_args, fun, args) if args else fun
     if vectorized and workers != 1:
         warnings.warn("workers overrides vectorized, as it does in SciPy", stacklevel=7)
     if callable(workers):
-        yield Evaluator(functools.partial(_mapped, workers, task), True)
+        yield functools.partial(_mapped, workers, task)
     elif workers > 1:
         with process_pool(workers, functools.partial(_keep, task)) as pool:  # the data travels once
 
@@ -78,8 +74,8 @@ def evaluator(
                 parts = np.array_split(points, min(4 * workers, len(points)))
                 return list(itertools.chain.from_iterable(pool.map(_run_kept, parts)))
 
-            yield Evaluator(spread, True)
+            yield spread
     elif vectorized:
-        yield Evaluator(functools.partial(_vectorized, task), True)
+        yield functools.partial(_vectorized, task)
     else:
-        yield Evaluator(task, False)
+        yield task

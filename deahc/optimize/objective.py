@@ -9,7 +9,7 @@ import numpy as np
 
 from deahc.compiled.arrays import Matrix
 from deahc.compiled.batch import INFEASIBLE, Objective, PythonObjective
-from deahc.optimize.calls import Evaluator, evaluator
+from deahc.optimize.calls import evaluator
 from deahc.optimize.constraints import Constraints
 from deahc.optimize.plan import Plan
 from deahc.problems.kernel import CompiledFunction
@@ -19,18 +19,21 @@ from deahc.problems.problem import Problem, as_value, objective_of
 class UserObjective(PythonObjective):
     """Rounds the integers, applies the constraints, and stops at the target or when halted."""
 
-    def __init__(self, evaluator: Evaluator, plan: Plan, constraints: Constraints | None) -> None:
+    def __init__(
+        self, function: Any, takes_batches: bool, plan: Plan, constraints: Constraints | None
+    ) -> None:
         super().__init__(self._constrained if constraints else self._plain)
-        self._evaluator = evaluator
+        self._function = function
+        self._takes_batches = takes_batches
         self._plan = plan
         self._constraints = constraints
         self._target = math.nan if plan.target is None else plan.target
         self.must_halt = False
 
     def _plain(self, points: Matrix, found: list[float]) -> None:
-        function, takes_batches = self._evaluator
+        function = self._function
         target = self._target
-        if takes_batches:
+        if self._takes_batches:
             found.extend(map(as_value, function(self._plan.rounded(points))))
             return
         for x in self._plan.rounded(points):
@@ -75,14 +78,15 @@ def serving(
                 yield objective_of(fun, plan.seed)
                 return
             values_at = fun.function.evaluator(len(plan.box), plan.seed)
-            yield UserObjective(Evaluator(values_at, takes_batches=True), plan, constraints)
+            yield UserObjective(values_at, True, plan, constraints)
             return
         fun = fun.function
-    if hasattr(fun, "py_func") and not (constraints or vectorized) and workers == 1:
+    takes_batches = vectorized or workers != 1
+    if hasattr(fun, "py_func") and not (constraints or takes_batches):
         from deahc.optimize import jitted
 
         if jitted.can_run_compiled(fun, args):
             yield jitted.JittedObjective(fun, args, plan)
             return
-    with evaluator(fun, args, vectorized, workers) as evaluate:
-        yield UserObjective(evaluate, plan, constraints)
+    with evaluator(fun, args, vectorized, workers) as function:
+        yield UserObjective(function, takes_batches, plan, constraints)
