@@ -4,11 +4,15 @@ import ast
 import platform
 import re
 
+import numpy as np
 import platformdirs
 import pytest
+from numba import float64
 from support import ROOT, copy_of_package, edit, python
 
+from deahc.compiled import arrays, stream
 from deahc.compiled.cache import _root
+from deahc.compiled.jit import jit
 
 VALUE = "import deahc; print(deahc.problem('ras', 2)([0.25, 0]))"
 EVERYTHING = """
@@ -113,19 +117,19 @@ def test_compiled_code_imports_only_what_its_seal_covers():
     assert checked >= {"compiled", "problems", "algorithms", "optimize"}
 
 
-@pytest.mark.slow
-def test_a_cache_that_cannot_be_written_is_harmless(tmp_path):
+def test_a_cache_that_cannot_be_written_is_harmless(tmp_path, monkeypatch):
+    seeded = stream.new_stream([0])
+    expected = stream.uniforms(stream.new_stream([0]), 3)
     (tmp_path / "file").touch()
-    done = python(VALUE, DEAHC_CACHE_DIR=str(tmp_path / "file" / "cache"))
-    assert float(done.stdout) == pytest.approx(10.0625)
+    monkeypatch.setenv("DEAHC_CACHE_DIR", str(tmp_path / "file" / "cache"))
+    numbers = np.zeros(3)
+    jit(stream.fill_uniform.py_func)(seeded, numbers)
+    assert numbers.tolist() == expected.tolist()
 
 
-@pytest.mark.slow
-def test_the_cache_tells_our_array_type_from_numbas(tmp_path):
-    program = """
-from numba import float64
-from deahc.compiled import arrays, stream
-for array in (arrays.Vector.__metadata__[0], float64[::1]):
-    stream.fill_uniform.compile((stream.Stream._numba_type_, array))
-print(len(stream.fill_uniform.overloads))"""
-    assert python(program, DEAHC_CACHE_DIR=str(tmp_path)).stdout == "2\n"
+def test_the_cache_tells_our_array_type_from_numbas(tmp_path, monkeypatch):
+    monkeypatch.setenv("DEAHC_CACHE_DIR", str(tmp_path))
+    fill_uniform = jit(stream.fill_uniform.py_func)
+    for array in (arrays.Vector.__metadata__[0], float64[::1]):
+        fill_uniform.compile((stream.Stream._numba_type_, array))
+    assert len(fill_uniform.overloads) == len(list(tmp_path.glob("*.fill_uniform-*"))) == 2
