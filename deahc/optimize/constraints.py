@@ -21,9 +21,9 @@ EQUALITY_TOLERANCE = 1e-8  # times the larger of the right-hand side and the equ
 _ORDINARY = (1e-3, 1e4)  # an equality whose terms are of such a size has the unit 1
 _AIM = 1e-4  # of that tolerance: how close the move gets to an equality, or a pinched inequality
 DEPENDENT = 1e-6  # a normal this close to the span of others adds only its differences' noise
-_NEWTON_STEPS = 15
-_CREEPING = 12  # steps; an inequality that is still broken may hold at one point only, as y² ≤ 0
-_OVERSHOOT = 4  # of that step, which may take it to a bound
+_NEWTON_STEPS = 12  # an inequality that is then still broken may hold at one point only, as y² ≤ 0
+_SWITCH_STEPS = 15  # a switch's variables are then rounded, and the others get some steps to follow
+_OVERSHOOT = 4  # of the last step into an inequality, which may take it to a bound
 _STEP_ERROR = 1e-7  # a step that leaves no more than this share of a variable was meant to leave 0
 _MOST_NUMBERS = 10**6  # in the slopes of the points that are moved together
 _DIFFERENCE = 1e-8  # of the box's width
@@ -196,7 +196,9 @@ class Constraints:
             allowed = _AIM * self._tolerances(points[k], slopes[k], sides[k]) * self.is_equality
             return k[(abs(residuals[k]) > allowed).any(axis=1)]
 
-        for count in range(1, _NEWTON_STEPS + 1):
+        may_have_switches = self.mends_inequalities and len(self.plan.integers)
+        most = _SWITCH_STEPS if may_have_switches else _NEWTON_STEPS
+        for count in range(1, most + 1):
             if not len(going):
                 break
             values[going] = self.values(points[going])
@@ -214,7 +216,7 @@ class Constraints:
             slopes[going] = found[is_finite]
             going = off(going)
             inside = _AIM * self._tolerances(points, slopes, sides) * ~self.is_equality
-            if count == _CREEPING:
+            if count == _NEWTON_STEPS:
                 residuals[(abs(residuals) > inside) & ~self.is_equality] *= _OVERSHOOT
             residuals += np.sign(residuals) * inside / 2  # if it is pinched, that is near enough
             steps = np.zeros(x.shape)
@@ -225,7 +227,7 @@ class Constraints:
             wanted[abs(wanted) < _STEP_ERROR * abs(x)] = 0.0
             moved = np.where(steps, np.clip(wanted, *walls), x)
             is_free &= moved == wanted
-            if count == _CREEPING:
+            if count == _NEWTON_STEPS and may_have_switches:
                 is_creeping = slopes.any(axis=1, where=(is_broken & ~self.is_equality)[..., None])
                 for k, j in np.argwhere(is_creeping & is_free & (moved != x)):
                     moved[k, j] = np.clip(_roundest(moved[k, j], x[k, j]), *walls[:, k, j])
