@@ -6,6 +6,7 @@ Newton's method. Inequalities can leave no volume either, as y ≤ 5·b does wit
 infeasible.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -20,8 +21,9 @@ EQUALITY_TOLERANCE = 1e-8  # times the larger of the right-hand side and the equ
 _ORDINARY = (1e-3, 1e4)  # an equality whose terms are of such a size has the unit 1
 _AIM = 1e-4  # of that tolerance: how close the move gets to an equality, or a pinched inequality
 DEPENDENT = 1e-6  # a normal this close to the span of others adds only its differences' noise
-_NEWTON_STEPS = 12
-_OVERSHOOT = 4  # of the last step into an inequality; Newton's only creep up on y² ≤ 0
+_NEWTON_STEPS = 12  # an inequality that is then still broken may hold at one point only, as y² ≤ 0
+_SWITCH_STEPS = 15  # a switch's variables are then rounded, and the others get some steps to follow
+_OVERSHOOT = 4  # of the last step into an inequality, which may take it to a bound
 _STEP_ERROR = 1e-7  # a step that leaves no more than this share of a variable was meant to leave 0
 _MOST_NUMBERS = 10**6  # in the slopes of the points that are moved together
 _DIFFERENCE = 1e-8  # of the box's width
@@ -81,6 +83,11 @@ def _least_step(slopes: Matrix, residuals: Vector) -> Any:
     return step
 
 
+def _roundest(number: float, last: float) -> float:
+    """`number` without the decimals that were still changing since `last`."""
+    return round(float(number), -1 - math.ceil(math.log10(abs(number - last))))
+
+
 class Constraints:
     def __init__(self, given: list[Any], plan: Plan, vectorized: bool) -> None:
         self.plan = plan
@@ -98,6 +105,11 @@ class Constraints:
                 raise ValueError(f"constraint {k} has an lb that is NaN or above its ub")
         self.low, self.high = np.hstack(limits)
         self.is_equality = self.low == self.high
+        if plan.has_users_climb and self.is_equality.any():
+            raise ValueError(
+                "a local_search of your own takes only inequalities: points are moved onto an "
+                "equality, and it would not see where to"
+            )
         self.movable = np.setdiff1d(np.flatnonzero(np.diff(plan.box)), plan.integers)
         self._box = plan.box[self.movable].T
         self.widths = self._box[1] - self._box[0]
@@ -184,7 +196,9 @@ class Constraints:
             allowed = _AIM * self._tolerances(points[k], slopes[k], sides[k]) * self.is_equality
             return k[(abs(residuals[k]) > allowed).any(axis=1)]
 
-        for count in range(1, _NEWTON_STEPS + 1):
+        may_have_switches = self.mends_inequalities and len(self.plan.integers)
+        most = _SWITCH_STEPS if may_have_switches else _NEWTON_STEPS
+        for count in range(1, most + 1):
             if not len(going):
                 break
             values[going] = self.values(points[going])
@@ -213,6 +227,11 @@ class Constraints:
             wanted[abs(wanted) < _STEP_ERROR * abs(x)] = 0.0
             moved = np.where(steps, np.clip(wanted, *walls), x)
             is_free &= moved == wanted
+            if count == _NEWTON_STEPS and may_have_switches:
+                is_creeping = slopes.any(axis=1, where=(is_broken & ~self.is_equality)[..., None])
+                for k, j in np.argwhere(is_creeping & is_free & (moved != x)):
+                    moved[k, j] = np.clip(_roundest(moved[k, j], x[k, j]), *walls[:, k, j])
+                    is_free[k, j] = False
             going = np.flatnonzero((moved != x).any(axis=1) & is_free.any(axis=1))
             points[:, self.movable] = x = moved
         # An inequality that the move could not get inside is pinched, and is met to rounding.

@@ -51,12 +51,18 @@ def test_no_finite_value_is_a_failure(method, value):
     assert "No finite value" in result.message
 
 
-@pytest.mark.parametrize("options", [{}, {"method": "DE", "xtol": 1e-5}])
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "Three independent searches agreed."),
+        ({"method": "DE", "xtol": 1e-5}, "The search converged."),
+    ],
+)
 @pytest.mark.parametrize(("offset", "scale"), [(0, 1), (1e6, 1), (-1e6, 1), (0, 1e-9), (0, 1e30)])
-def test_convergence_ignores_offset_and_scale(options, offset, scale):
+def test_convergence_ignores_offset_and_scale(options, message, offset, scale):
     result = minimize(lambda x: offset + scale * bowl(x), BOX, rng=1, **options)
     np.testing.assert_allclose(result.x, 1, atol=1e-4)
-    assert (result.message, result.nfev < 12_000) == ("The search converged.", True)
+    assert (result.message, result.nfev < 12_000) == (message, True)
 
 
 @pytest.mark.parametrize("method", ["auto", "DEahcSPX", "G3+PCX"])
@@ -343,6 +349,20 @@ def test_a_jitted_objective_takes_the_same_path_and_raises_its_own_exception():
     )
     with pytest.raises(ValueError, match="a negative weight"):
         minimize(jitted_bowl, BOX, (np.zeros(2), -1.0))
+
+
+def test_a_jitted_objectives_exception_is_kept_though_it_would_not_come_again():
+    @numba.njit
+    def fails_once(x, calls):
+        calls[0] += 1
+        if calls[0] == 50:
+            raise ValueError("at call", calls[0])
+        return x[0]
+
+    calls = np.zeros(1, int)
+    with pytest.raises(ValueError, match="at call") as caught:
+        minimize(fails_once, BOX, (calls,))
+    assert caught.value.args[1] == calls[0] == 50
 
 
 @pytest.mark.slow
