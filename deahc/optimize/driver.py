@@ -1,7 +1,6 @@
 """Running a search to its end, under a callback, a time limit, a progress bar and Ctrl-C."""
 
 import contextlib
-import inspect
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -9,7 +8,7 @@ from typing import Any
 
 from numba import _helperlib
 
-from deahc import notices
+from deahc import checks, notices
 from deahc.algorithms.engine.run import HALTED
 from deahc.algorithms.engine.search import Search
 from deahc.compiled.batch import Objective
@@ -23,7 +22,7 @@ def checked_callback(callback: Any) -> Callable[[Any], Any] | None:
     if not callable(callback):
         raise TypeError(f"callback must be a function, not {callback!r}")
     with contextlib.suppress(ValueError):  # some built-in functions have no signature
-        signature = inspect.signature(callback)
+        signature = checks.signature(callback)
         if "intermediate_result" in signature.parameters:
             return lambda result: callback(intermediate_result=result)
         needed = [p for p in signature.parameters.values() if p.default is p.empty]
