@@ -18,6 +18,7 @@ ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 LINT = [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"]]
+LINT.append(["mypy", "--platform", "win32", "--cache-dir", ".mypy_cache/win32"])
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 PYTEST = ["pytest", "--numprocesses", str(CORES or 1), "--dist", "worksteal"]
 TARGETS = {

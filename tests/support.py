@@ -23,6 +23,7 @@ from deahc.trials.cell import Cell
 from deahc.trials.store import read_cell
 
 ROOT = Path(__file__).parents[1]
+TO_COPY = {name: next(ROOT.glob(f"notebooks/**/{name}.ipynb")) for name in ("compare", "today")}
 DEAHC = [sys.executable, "-m", "deahc"]
 # Other plugins, and the parser that cli.py leaves out too, would add seconds to each start.
 _START = """import os, runpy, sys

@@ -17,11 +17,12 @@ from support import DEAHC, ROOT, SMALL, loud, run, table
 import deahc
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-DOCUMENTS = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+DOCUMENTS = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 # What each layer may import, besides the helpers that lie directly in the package.
 LAYERS = {"compiled": set(), "problems": {"compiled"}, "algorithms": {"compiled"}}
 LAYERS["optimize"] = LAYERS["trials"] = {"compiled", "problems", "algorithms"}
-LAYERS["report"] = {"compiled", "problems", "algorithms", "trials"}
+LAYERS["verdicts"] = {"compiled", "problems", "algorithms", "trials"}
+LAYERS["report"] = LAYERS["verdicts"] | {"verdicts"}
 LAYERS["notebook"] = set(LAYERS) - {"optimize"}
 LAYERS["beyond"] = set(LAYERS)
 
@@ -54,6 +55,7 @@ def test_the_public_names():
         "Optimizer",
         "Problem",
         "compare",
+        "load",
         "minimize",
         "problem",
     ]

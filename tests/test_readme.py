@@ -7,17 +7,24 @@ import re
 import pandas as pd
 from support import ROOT
 
-from deahc.report import score
-from deahc.report.score import read_tables
+from deahc.report.folder import (
+    CONFIRMATION,
+    OTHER_READING,
+    TABLES,
+    read_both,
+    read_claims,
+    read_tables,
+)
+from deahc.verdicts import score
 
 README = " ".join((ROOT / "README.md").read_text("utf-8").split())
-PARTS = score.each_part(score.read_both(ROOT)[1])
+PARTS = score.each_part(read_both(ROOT)[1])
 CLAIMS = score.counted(PARTS)
-CONFIRMED = score.counted(score.read_claims(ROOT, folder=score.CONFIRMATION))
+CONFIRMED = score.counted(read_claims(ROOT, folder=CONFIRMATION))
 
 
 def listing(name, *index):
-    return pd.read_csv(ROOT / score.TABLES / "beyond" / f"{name}.csv", index_col=list(index))
+    return pd.read_csv(ROOT / TABLES / "beyond" / f"{name}.csv", index_col=list(index))
 
 
 def saving(low, high):
@@ -31,7 +38,7 @@ def the_findings():
     yield f"99% interval is {saving(headline.low, headline.high)} for the noise"
     yield f"{saving(headline.low_over_cases, headline.high_over_cases)} if the functions"
     yield "30 variables, 30 members and 300,000 evaluations"
-    confirmed = pd.read_csv(ROOT / score.CONFIRMATION / "findings_summary.csv")
+    confirmed = pd.read_csv(ROOT / CONFIRMATION / "findings_summary.csv")
     assert [*listing("findings_summary", "finding").outcome, *confirmed.outcome] == ["holds"] * 8
     yield from ("F to 0.7 helps more", "the paper's F = 0.9", "dated 2007")
     assert {"helps", "harms"} <= set(listing("when_map", "P", "F")["the climb"])
@@ -49,8 +56,8 @@ def the_score():
     assert float(paces.at[(30, 300, "pace"), "30 children"].split()[0]) < 0.25
     assert CONFIRMED.outcome[CONFIRMED.role == "main"].iloc[-1] == "holds"
     yield "With 300 members, a long climb is far faster"
-    for reading, folder in (("Printed", score.OTHER_READING), ("Inferred", score.TABLES)):
-        verdicts = list(score.distinct_cells(read_tables(ROOT, folder=folder)).verdict)
+    for reading, folder in (("Printed", OTHER_READING), ("Inferred", TABLES)):
+        verdicts = list(score.distinct_entries(read_tables(ROOT, folder=folder)).verdict)
         counts = [verdicts.count(kind) for kind in ("agrees", "close", "inconclusive", "differs")]
         yield f"| {reading} | {' | '.join(map(str, counts))} |"
     yield f"We reran {len(verdicts)} entries"
@@ -68,7 +75,7 @@ def test_every_number_in_the_findings_and_the_score_is_in_a_table():
 def test_the_confirmation_ran_the_committed_claims_with_another_seed_from_an_empty_store():
     assert set(CONFIRMED.claim) == set(CLAIMS.claim[CLAIMS.section != "variants"])
     assert set(CONFIRMED.reading) == {"printed"}
-    paths = ROOT.glob(f"{score.CONFIRMATION}/*.json")
+    paths = ROOT.glob(f"{CONFIRMATION}/*.json")
     records = {path.stem: json.loads(path.read_bytes()) for path in paths}
     assert {record["parameters"]["seed"] for record in records.values()} == {20261225}
     assert (len(records), records["V-C"]["computed"], records["V-C"]["reused"]) == (8, 2000, 0)

@@ -14,7 +14,7 @@ import deahc
 from deahc import reference
 from deahc.algorithms.engine.boundary import RULES
 from deahc.notebook.index import notebooks
-from deahc.verdicts.results import REPAIRED
+from deahc.verdicts.caveats import REPAIRED
 
 ITSELF = {
     "compiled": "DEahcSPX",
@@ -68,7 +68,9 @@ def test_the_frames_are_what_pandas_and_scipy_make_of_the_trials(results):
     a, b = (cells.get_group(("F8", name)).error for name in ("Mine", "jDE"))
     p = results.tests.set_index(["problem", "algorithm", "against"]).p_unadjusted
     assert p["F8", "Mine", "jDE"] == pytest.approx(stats.mannwhitneyu(a, b, method="exact").pvalue)
-    assert len(results.curves) == 51 * len(trials) == 51 * 81
+    marks = results.curves.query("algorithm == 'DE'").evaluations.unique()
+    assert {1, 2, 3, 10, 100, 1000, *range(560, 28_001, 560)} <= set(marks)
+    assert np.isin(marks, range(1000, 10_000)).sum() >= 20
 
 
 def test_the_table_of_evaluations_has_the_successes_and_names_the_unsolved(results):
@@ -101,7 +103,7 @@ def test_a_search_that_does_not_repair_is_marked_and_no_error_is_negative(tmp_pa
     for _ in "computed", "reused":
         results = deahc.compare([centre_first, "DE"], "ack", out=tmp_path, **SMALL)
         assert f"centre_first on ack: {REPAIRED}" in results.notes
-        assert f"{{*}} {REPAIRED}" in (tmp_path / "data/tables/comparison.tex").read_text("utf-8")
+        assert f"ack: {REPAIRED}" in (tmp_path / "data/tables/comparison.tex").read_text("utf-8")
         assert (results.trials.error.min(), results.curves.error.min()) == (0, 0)
 
 
@@ -136,7 +138,7 @@ def test_an_exception_reaches_the_caller_and_only_out_keeps_the_trials(tmp_path,
         with pytest.raises(ZeroDivisionError) as caught:
             deahc.compare([fails_on_ras, "DE"], "sph ras", out=out, **SMALL)
         shown = "".join(traceback.format_exception(caught.value))
-        assert re.search(r"fails_on_ras on ras: trial \d[\s\S]*fun\(\[1 / int", shown)
+        assert re.search(r"fun\(\[1 / int[\s\S]*fails_on_ras on ras: trial \d", shown)
         assert len(list(tmp_path.rglob("*.npz"))) == cells
         assert [path.name for path in tmp_path.iterdir()] == ["mine"] * bool(out)
 
@@ -145,14 +147,15 @@ def test_an_exception_reaches_the_caller_and_only_out_keeps_the_trials(tmp_path,
     ("wrong", "message"),
     [
         ({"algorithms": ["DE"]}, "it takes two algorithms"),
-        ({"algorithms": ["DE", "jDE"]}, "did you mean 'DESP'"),
-        ({"algorithms": ["DE", reference.ahcxls]}, r"takes \(fun, bounds, max_evals, rng\)"),
+        ({"algorithms": ["DE", "LSHADE"]}, "did you mean 'L-SHADE'"),
+        ({"algorithms": ["DE", reference.ahcxls]}, r"DifferentialEvolution\(local_search="),
         ({"functions": [np.sum]}, r"must be a deahc\.Problem"),
         ({"dimension": 20}, "F1 is not defined at dimension 20"),
         ({"boundary": "paper"}, "unknown boundary"),
         ({"sizes": {"DE": 3}}, "from 4 to"),
         ({"sizes": {"jDE": 30}}, "unknown label"),
         ({"max_evals": 0}, "max_evals must be from 1"),
+        ({"dimension": [10, 30], "max_evals": {10: 5}}, "no budget for dimension 30"),
         ({"trials": 2.5}, "whole number"),
     ],
 )

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from deahc.cli import main
@@ -45,7 +46,7 @@ def test_values_are_understood_however_they_arrive(name, forms, expected):
     assert [convert({name: form})[name] for form in forms] == [expected] * len(forms)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n"])
 def test_a_file_means_the_same_however_it_was_saved(tmp_path, encoding, line_end):
     path = tmp_path / "mes réglages.yaml"
@@ -61,8 +62,9 @@ def test_a_file_means_the_same_however_it_was_saved(tmp_path, encoding, line_end
         (b"trials: {a: 5}", "trials must be a finite number"),
         (b"trials = 5", "name: value"),
         (b"", "name: value"),
-        (b"F: 1\ntrials: [5", r'not valid YAML: while parsing[^^]*p\.yaml", line 2[^^]*$'),
-        ("out: é".encode("cp1252"), "save it as UTF-8"),
+        (b"F: 1\ntrials: [5", r'not valid YAML in UTF-8: while parsing[^^]*p\.yaml", line 2[^^]*$'),
+        ("out: é".encode("cp1252"), "not valid YAML in UTF-8"),
+        (TEXT.encode("utf-16-le"), "not valid YAML in UTF-8"),  # with no byte-order mark
         (b"F: 0,5", "has a comma"),
     ],
 )
@@ -87,7 +89,7 @@ def test_a_bad_file_is_named(tmp_path, content, message):
         ("V-C -p algorithms json:dumps", "takes (fun, bounds, max_evals, rng)"),
         ("V-C -p reading both", "valid: inferred, printed"),
         ("V-C -p F 0,5", "has a comma"),
-        ("V-C -p algorithms jDE", "did you mean 'DESP'"),
+        ("V-C -p algorithms LSHADE", "did you mean 'L-SHADE'"),
         ("V-C -p algorithms PSO", "valid: auto, DE"),
         ("V-C -p algorithms a=DE,a=DESP", "two of the algorithms are labelled 'a'"),
         ("V-C -p algorithms DE=DESP", "'DE' is a column of the paper's"),
@@ -138,3 +140,8 @@ def test_a_sweep_is_understood_and_a_decimal_comma_is_not(typed, expected):
     for wrong in ("0,5", "0,5; 0,7", "0,1"):
         with pytest.raises(ValueError, match=r"has a comma.*sweep"):
             parameters.convert({"F": wrong})
+
+
+def test_arrays_and_ranges_are_lists():
+    given = {"F": np.linspace(0.5, 0.9, 3), "dimensions": range(10, 31, 20)}
+    assert convert(given) == {"F": [0.5, 0.7, 0.9], "dimensions": [10, 30]}

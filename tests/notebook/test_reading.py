@@ -4,25 +4,30 @@ import dataclasses
 
 import numpy as np
 import pytest
-from support import ROOT
+from support import ROOT, small_cell
 
 import deahc
 from deahc.notebook import METHODS
-from deahc.notebook.planning import Stated, as_changed
+from deahc.notebook.planning import as_changed
 from deahc.notebook.settings import Settings
-from deahc.report import score
+from deahc.report.folder import (
+    OTHER_READING,
+    read_tables,
+)
 from deahc.trials.cell import run_trials
 from deahc.trials.store import file_name
+from deahc.verdicts import score
 
 USUAL = {"algorithms": "DE, DEahcSPX", "reading": None, "budget_scale": 1, "seed": 2008}
 NAM = deahc.DifferentialEvolution(local_search=deahc.LocalSearch(mating="NAM"))
 
 
 def cell(name, method, reading, population=30, label="any", **changes):
-    stated = Stated(
-        label, deahc.problem(name), METHODS.get(method, method), population, "none", None
+    sizes = {"population": population or 0, "budget": 0}
+    stated = small_cell(
+        deahc.problem(name), method, label=label, boundary="none", seed=2008, **sizes
     )
-    return as_changed(stated, Settings("V-C", USUAL | changes), reading, seed=2008).cell
+    return as_changed(stated, Settings("V-C", USUAL | changes), reading, {}, population).cell
 
 
 def test_the_inferred_reading_leaves_a_users_composed_de_as_it_is():
@@ -32,18 +37,20 @@ def test_the_inferred_reading_leaves_a_users_composed_de_as_it_is():
 
 
 @pytest.mark.parametrize(
-    ("given", "reading"),
+    ("given", "readings"),
     [
-        (USUAL, "inferred"),
-        (USUAL | {"algorithms": "DE"}, "inferred"),
-        (USUAL | {"reading": "Printed"}, "printed"),
-        (USUAL | {"algorithms": "DE, L-SHADE"}, "printed"),
-        (USUAL | {"algorithms": "DE, L-SHADE", "reading": "inferred"}, "inferred"),
-        ({"algorithms": "DE"}, "printed"),
+        ({}, "inferred printed"),
+        ({"seed": 1, "trials": 3, "functions": "sph"}, "inferred printed"),
+        ({"F": 0.5}, "inferred"),
+        ({"algorithms": "DE"}, "inferred"),
+        ({"algorithms": "a=DE, b=DEahcSPX"}, "inferred"),
+        ({"reading": "Printed"}, "printed"),
+        ({"algorithms": "DE, L-SHADE"}, "printed"),
+        ({"algorithms": "DE, L-SHADE", "reading": "inferred"}, "inferred"),
     ],
 )
-def test_the_default_reading(given, reading):
-    assert Settings("V-C", given).reading == reading
+def test_the_default_readings(given, readings):
+    assert Settings("V-C", given).readings == readings.split()
 
 
 def test_what_the_inferred_reading_changes():
@@ -102,6 +109,6 @@ def test_the_inferred_mggs_come_near_the_papers_on_the_sphere():
 
 
 def test_each_cell_is_counted_once_and_the_printed_score_is_that_of_cd53986():
-    printed = score.distinct_cells(score.read_tables(ROOT, folder=score.OTHER_READING))
+    printed = score.distinct_entries(read_tables(ROOT, folder=OTHER_READING))
     assert (len(printed), (printed.verdict == "agrees").sum()) == (729, 544)
     assert set(printed.reading) == {"printed"}

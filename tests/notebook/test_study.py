@@ -59,8 +59,7 @@ def test_negative_values_are_ranked_and_do_not_tie_as_solved(ladder):
     ranks = read(ladder, "tables/ranks_V-C")
     assert ranks.mean_rank.tolist() == list(LEVELS.values())
     assert ranks.wins.tolist() == [6 - level for level in LEVELS.values()]
-    # With one row, Friedman's statistic is its degrees of freedom: P(χ²₅ > 5).
-    assert ranks.friedman_p[0] == pytest.approx(0.41588, abs=1e-5)
+    assert ranks.friedman_p.isna().all()  # one function is no evidence about functions
 
 
 def test_only_what_beats_every_column_is_bold(ladder):
@@ -124,7 +123,7 @@ def test_more_trials_than_the_papers_get_a_verdict(tmp_path):
 
 def test_six_long_labels_share_one_table_with_one_bold_entry(ladder):
     latex = (ladder / "data/tables/comparison_V-C.tex").read_text("utf-8")
-    assert latex.count(r"\begin{table*}") == 1
+    assert latex.count(r"\begin{table") == 1
     (bold,) = re.findall(r"\\bfseries ([^}]+)\}", latex)
     assert -99 <= float(bold) <= -98.5
 

@@ -1,5 +1,5 @@
 """The searches that each release saved, in the folder of its commit. Version 0.1.0 is cd53986,
-0.2.0 is both 4a27bf6 and e49102a, and 0.3.0 is e44e6ce."""
+0.2.0 is both 4a27bf6 and e49102a, 0.3.0 is e44e6ce, and 0.4.0 is 2b8f89c."""
 
 import copy
 import math
@@ -49,6 +49,7 @@ def assert_nothing_is_lost(optimizer, expected):
     [
         *product(["cd53986", "4a27bf6", "e49102a"], STAGES),
         *product(["e44e6ce"], ["start", "20_batches", "150_batches", "330_batches", "finished"]),
+        *product(["2b8f89c"], ["start", "150_batches", "finished"]),
     ],
 )
 def test_a_released_auto_opens_whole_and_goes_on_to_improve(release, stage):

@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
-from deahc.report.score import read_tables
 from made_up import NAME
 from support import ROOT, program_or_skip, run, small_cell, table
 
-from deahc.notebook import METHODS, CellResults, Study, compare
+from deahc.notebook import METHODS, CellResults, Study
+from deahc.report.folder import (
+    read_tables,
+)
+from deahc.verdicts import standings
 from deahc.verdicts.results import CellResult
 
 
@@ -18,11 +21,12 @@ def study(out, **changes):
 def table_1(out, **changes):
     current = study(out, **changes)
     runs = current.run(["sph"], {"DE": METHODS["DE"]}, population=30, boundary="none")
-    return current.table("I", runs).frame.iloc[0], runs
+    return current.table("I", runs), runs
 
 
 def test_a_row_holds_the_papers_numbers_and_ours(tmp_path):
-    row, (result,) = table_1(tmp_path)
+    found, (result,) = table_1(tmp_path)
+    row = found.frame.iloc[0]
     errors = result.trials["error"]
     assert (row.paper_mean, row.paper_sd, row.verdict) == (5.73e-17, 2.03e-16, "agrees")
     assert (row["mean"], row.sd) == pytest.approx((errors.mean(), errors.std(ddof=1)), 1e-12, 0)
@@ -40,17 +44,19 @@ def test_a_row_holds_the_papers_numbers_and_ours(tmp_path):
     ],
 )
 def test_other_settings_get_no_verdict_and_say_why(tmp_path, change, reason):
-    row, _ = table_1(tmp_path, **change)
+    found, _ = table_1(tmp_path, **change)
+    row = found.frame.iloc[0]
     assert (row.verdict, row.paper_mean) == ("no verdict", 5.73e-17)
     assert reason in row.note
-    assert reason in (tmp_path / "data/tables/table_01.md").read_text("utf-8").replace("\\", "")
+    assert reason in found.markdown().replace("\\", "")
 
 
 def result_with(algorithm, errors, reached_at):
     cell = small_cell(budget=1000)
     trials = np.zeros(len(errors), cell.record)
+    trials["trial"] = range(len(errors))
     trials["error"], trials["reached_at"], trials["evaluations"] = errors, reached_at, 1000
-    return CellResult(algorithm, cell, trials)
+    return CellResult(algorithm, cell, trials, 30, 30)
 
 
 @pytest.mark.parametrize("numeral", ["I", "II"])
@@ -72,9 +78,12 @@ def test_comparisons_rank_successes_by_speed_and_ignore_differences_below_1e_8()
         result_with("b", [0] * 9, range(11, 20)),
     )
     runs = CellResults([fast, slow])
-    assert compare(runs, "a", "b").better.all()
-    assert compare(runs, "b", "a", "evaluations").worse.all()
-    assert compare(runs, "a", "b", "error").tie.all()
+    for measure, outcomes in {
+        "overall": ["better", "worse"],
+        "evaluations": ["better", "worse"],
+        "error": ["tie", "tie"],
+    }.items():
+        assert standings.tests(runs.frame(), measure).outcome.tolist() == outcomes
 
 
 def test_a_table_says_what_each_column_really_ran_with():

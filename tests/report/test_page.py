@@ -1,17 +1,22 @@
 """The report in a browser, at a desk's width and at a phone's."""
 
 import re
-from pathlib import Path
-from urllib.parse import urlparse
-from urllib.request import url2pathname
 
 import pytest
 from made_up import NAME
 from support import ROOT, chromium_page
 
-from deahc.report import score
-from deahc.report.page import write_report
-from deahc.report.score import OTHER_READING, cell_score, read_tables
+from deahc.report.folder import (
+    OTHER_READING,
+    TABLES,
+    read_both,
+    read_findings,
+    read_tables,
+)
+from deahc.report.page import report
+from deahc.report.text import anchor
+from deahc.verdicts import score
+from deahc.verdicts.published import SECTIONS
 
 pytestmark = pytest.mark.slow
 REPORT = (ROOT / "docs/report.html").as_uri()
@@ -21,6 +26,7 @@ DESK, PHONE = {"width": 1280, "height": 720}, {"width": 390, "height": 844}
 @pytest.fixture(scope="module")
 def page():
     with chromium_page() as page:
+        page.context.set_offline(True)
         page.requests, page.dialogs = [], []
         page.on("request", lambda request: page.requests.append(request.url))
         page.on("dialog", lambda dialog: (page.dialogs.append(dialog.message), dialog.dismiss()))
@@ -29,83 +35,94 @@ def page():
         assert all("report.html" in url or url.startswith("data:") for url in page.requests)
 
 
-def broken_links(page):
-    links = page.eval_on_selector_all("a[href]", "all => all.map(a => a.href)")
-    ids = set(page.eval_on_selector_all("[id]", "all => all.map(e => e.id)"))
-    local = [urlparse(link) for link in links if link.startswith("file:")]
-    is_there = [
-        u.fragment in ids if u.fragment else Path(url2pathname(u.path)).exists() for u in local
-    ]
-    return [link for link, found in zip(local, is_there, strict=True) if not found]
+def places_of(page, selector):
+    """Where each of these links leads: the element's text, and whether a reader can see it."""
+    script = """links => links.map(link => {
+        link.click();
+        const place = document.querySelector(":target");
+        const box = place && place.getBoundingClientRect();
+        const seen = !!box && place.checkVisibility() && box.top > -1 && box.top < innerHeight;
+        return [link.getAttribute("href"), link.innerText, seen && place.innerText.slice(0, 3000)];
+    })"""
+    return page.eval_on_selector_all(selector, script)
 
 
-@pytest.mark.parametrize("size", [DESK, PHONE], ids=["desk", "phone"])
-def test_it_opens_with_its_answer(page, size):
-    page.set_viewport_size(size)
+@pytest.fixture(params=[DESK, PHONE], ids=["desk", "phone"])
+def size(request, page):
+    page.set_viewport_size(request.param)
     page.goto(REPORT)
-    claims = score.counted(score.read_both(ROOT)[1])
+    return request.param
+
+
+def test_it_opens_with_the_findings_and_the_answer(page, size):
+    claims = score.counted(read_both(ROOT)[1])
     main = claims[claims.role == "main"]
+    assert page.locator("#four-findings").bounding_box()["y"] < size["height"] / 2
     assert page.inner_text("#answer b") == score.claim_score(main)
-    assert page.locator("#answer b").bounding_box()["y"] < size["height"] / 2
-    assert page.locator("#answer td a").all_inner_texts() == list(main.outcome)
-    refuted = page.locator("#answer li a")
-    assert refuted.all_inner_texts() == list(claims.claim[claims.outcome == "does not hold"])
-    refuted.first.click()
-    assert "Does not hold" in page.inner_text(":target")
+    assert page.locator("#answer td b").all_inner_texts() == list(main.outcome)
+    refuted = page.locator("#refuted a").all_inner_texts()
+    assert refuted == list(claims.claim[claims.outcome == "does not hold"])
     assert page.evaluate("document.documentElement.scrollWidth") == size["width"]
 
 
-def test_it_has_every_cell_and_score_and_no_script(page):
+def test_every_link_leads_to_a_place_that_can_be_seen(page, size):
+    links = page.eval_on_selector_all("a[href]", "all => all.map(a => a.getAttribute('href'))")
+    ids = page.eval_on_selector_all("[id]", "all => all.map(e => '#' + e.id)")
+    assert [link for link in links if ids.count(link) != 1 and link[:8] != "https://"] == []
+    places = places_of(page, "a[href^='#']:not(.square), #map td a:last-child")
+    assert len(places) > 50
+    assert [link for link, _, words in places if words is False] == []
+
+
+def test_each_claim_and_finding_leads_to_its_own_numbers(page, size):
+    parts = score.each_part(read_both(ROOT)[1])
+    places = {link: words for link, _, words in places_of(page, "#answer a")}
+    shown = parts[(parts.role == "main") | (parts.outcome == "does not hold")]
+    assert len(places) == len(shown) == 13
+    for claim in shown.itertuples():
+        words = " ".join(places[f"#{anchor(claim.claim, claim.part)}"].split())
+        assert f"{claim.outcome.capitalize()} (printed reading). {claim.verdict}" in words
+    for number, (_, result, _) in enumerate(read_findings(ROOT), 1):
+        page.locator("#four-findings td a").nth(number - 1).click()
+        below = page.locator(
+            f"xpath=//a[@id='finding-{number}']/following::pre[contains(., \"{{'result'\")]"
+        )
+        assert result in below.first.text_content()
+
+
+def test_it_has_every_entry_and_score_once_and_no_script(page):
     page.set_viewport_size(DESK)
     page.goto(REPORT)
     assert page.locator("script").count() == 0
     assert not re.search(r"(^|\s)'-\d", page.text_content("body"))
-    assert len(page.inner_text("body").split()) - len(page.inner_text("#map").split()) < 5000
-    for folder in (score.TABLES, OTHER_READING):
-        assert cell_score(read_tables(ROOT, folder=folder)) in page.inner_text(".score")
-    assert page.locator("#map td .cell").count() == 815
-    widths = page.eval_on_selector_all("img", "images => images.map(i => i.naturalWidth)")
-    assert (len(widths), min(widths) > 400) == (8, True)
-    assert all(question.endswith("?") for question in page.locator("#beyond a").all_inner_texts())
-
-
-def test_claims_lead_to_tables_and_those_to_their_notebooks_and_numbers(page):
-    page.goto(REPORT)
-    assert broken_links(page) == []
-    targets = "all => all.map(e => [...e.querySelectorAll('a')].map(a => a.href).join(' ') + ' ')"
-    for links in page.eval_on_selector_all(".claim, #tables .links, #figures figure", targets):
-        assert ".ipynb " in links and ".csv " in links
-    page.locator("#main .claim").first.get_by_text("Table I", exact=True).click()
-    assert "Printed reading" in page.inner_text(":target")
-    assert (
-        page.locator(":target a").last.get_attribute("href").endswith("other_reading/table_01.csv")
-    )
-    square = page.locator("#map tr").nth(2).locator(".cell").last
+    for folder in (TABLES, OTHER_READING):
+        entries = score.distinct_entries(read_tables(ROOT, folder=folder))
+        assert score.tally(entries.verdict, "entry") in page.inner_text(".score")
+    assert page.locator("#map td .square").count() == 815
+    assert page.locator("article .claim").count() + page.locator(
+        "article .remarks tr[id]"
+    ).count() == len(score.each_part(read_both(ROOT, [*SECTIONS, "length"])[1]))
+    assert min(page.eval_on_selector_all("img", "all => all.map(i => i.naturalWidth)")) > 400
+    square = page.locator("#map tr").nth(2).locator(".square").last
     square.click()
     assert page.inner_text(":target").split("\n")[0] in square.get_attribute("title")
-    assert 0 < page.locator(":target").bounding_box()["y"] < DESK["height"]
 
 
-def test_on_a_phone_a_table_keeps_its_row_names_and_a_figure_can_be_enlarged(page):
+def test_on_a_phone_a_table_keeps_its_row_names_and_a_figure_its_size(page):
     page.set_viewport_size(PHONE)
-    page.goto(REPORT + "#table-I")
-    assert "It has DE, DEahcSPX: scroll sideways" in page.inner_text("#table-I")
-    name = page.locator("#table-I tr").nth(1).locator("th")
+    page.goto(REPORT)
+    name = page.locator("#table-I-inferred tr").nth(1).locator("th")
     before = name.bounding_box()["x"]
-    assert page.eval_on_selector(
-        "#table-I .wide", "e => { e.scrollLeft = 999; return e.scrollLeft }"
-    )
+    scroll = "e => { e.scrollLeft = 999; return e.scrollLeft }"
+    assert page.eval_on_selector("#table-I-inferred .wide", scroll)
     assert name.bounding_box()["x"] == pytest.approx(before, abs=1)
-    picture = page.locator("#opening img")
-    assert picture.bounding_box()["width"] < PHONE["width"]
-    picture.click()
-    assert picture.bounding_box()["width"] == 1000
-    assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
+    assert name.inner_text().split() == ["sph", "paper", "ours"]
+    assert page.locator("article img").first.bounding_box()["width"] > 600
 
 
-def test_an_output_folders_report_links_to_its_own_files_and_keeps_a_name_as_text(page, hostile):
-    page.goto(write_report(hostile).as_uri())
-    assert (broken_links(page), page.locator("a[href$='.csv']").count()) == ([], 2)
-    assert NAME in page.text_content("#tables")
-    assert f"'{NAME}" not in page.text_content("#tables")
+def test_a_name_stays_text(page, hostile):
+    (hostile / "report.html").write_text(report(hostile), "utf-8")
+    page.goto((hostile / "report.html").as_uri())
+    titles = page.eval_on_selector_all("#map a[title]", "all => all.map(a => a.title)")
+    assert any(title.startswith(NAME) for title in titles)
     assert "seed: 1" in page.text_content("#provenance")

@@ -10,7 +10,7 @@ import deahc
 from deahc.problems.catalogue import SUITE
 from deahc.report import figures, plots
 from deahc.trials.cell import run_trials
-from deahc.verdicts.results import CellResult, CellResults, grouped
+from deahc.verdicts.results import CellResult, CellResults
 
 
 def test_a_figure_plots_the_mean_in_the_papers_order():
@@ -51,9 +51,9 @@ def test_a_sweep_plots_the_means():
     assert line.get_xydata().tolist() == [[0.5, 1], [1, 2]]
 
 
-@pytest.mark.parametrize(("error", "is_shown"), [(7e-100, False), (1e-30, True)])
-def test_a_curve_that_single_precision_cannot_hold_leaves_the_panel(error, is_shown):
-    (axis,) = plots.comparison({"sph": [result("a", "sph", [error, error])]}, ["a"]).axes
+@pytest.mark.parametrize(("error", "is_shown"), [(0, False), (7e-100, False), (1e-30, True)])
+def test_a_curve_at_zero_or_below_single_precision_leaves_the_panel(error, is_shown):
+    (axis,) = plots.comparison(CellResults([result("a", "sph", [error] * 2)]).frame(), ["a"]).axes
     assert (axis.lines[0].get_ydata()[-1] > axis.get_ylim()[0]) == is_shown
 
 
@@ -65,7 +65,7 @@ def test_twenty_algorithms_in_one_figure_have_different_colours():
 
 def test_any_label_is_in_the_legend():
     names = ["_mine", r"$\no$"]
-    figure = plots.comparison({"sph": [result(name, "sph", [1, 2]) for name in names]}, names)
+    figure = plots.comparison(CellResults(result(k, "sph", [1, 2]) for k in names).frame(), names)
     assert figures.save(figure, "any").pdf.count(b"/Type3") == 0
     shown = [label.get_text().strip() for label in figure.legends[0].get_texts()]
     assert shown == ["_mine", r"\$\no\$"]
@@ -74,8 +74,7 @@ def test_any_label_is_in_the_legend():
 @pytest.mark.parametrize(("functions", "algorithms"), [(1, 2), (2, 12), (7, 3), (20, 9)])
 def test_the_comparison_is_fit_to_print(functions, algorithms):
     names = [f"SHADE without its archive, no. {k}" for k in range(algorithms)]
-    panels = grouped(made_up(names, 3, 2).where(problem=SUITE[:functions]), "problem")
-    figure = plots.comparison(panels, names)
+    figure = plots.comparison(made_up(names, 3, 2).where(problem=SUITE[:functions]).frame(), names)
     figure.draw_without_rendering()
     (legend,) = figure.legends
     key = legend.get_window_extent()
@@ -91,3 +90,13 @@ def test_the_comparison_is_fit_to_print(functions, algorithms):
         assert not any(left.overlaps(right) for left, right in itertools.pairwise(ticks))
         assert max(reversed(axis.lines), key=lambda line: line.zorder).get_label() == names[0]
     assert min(right_ends.values()) > 0.95  # so no row has a hole
+
+
+def test_a_user_who_saves_the_figure_gets_truetype_and_the_same_colours(tmp_path):
+    looks = []
+    for names in (["mine", "DE"], ["L-SHADE", "other", "mine"]):
+        figure = plots.comparison(made_up(names, 3, 2).where(problem="sph").frame(), names)
+        looks += [line.get_color() for line in figure.axes[0].lines if line.get_label() == "mine"]
+    figure.savefig(tmp_path / "mine.pdf")
+    content = (tmp_path / "mine.pdf").read_bytes()
+    assert (b"/Type3" in content, b"/FontFile2" in content, looks[0]) == (False, True, looks[1])

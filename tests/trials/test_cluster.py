@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import runpy
 import socket
 import subprocess
 import sys
@@ -11,7 +10,6 @@ import pytest
 from support import DEAHC, SMALL, copy_of_package, dask_or_skip, edit, run, stored, until
 
 from deahc.trials import cluster
-from deahc.trials.verify import verify
 
 pytestmark = pytest.mark.slow
 
@@ -70,10 +68,9 @@ def test_the_same_bits_with_no_shared_disk_and_a_worker_lost_on_the_way(address,
             until((tmp_path / "a" / "busy").exists)
             doomed.kill()
         assert reproducing.returncode == 0
-    paths = list(tmp_path.glob("far/data/runs/*.npz"))
-    mine = runpy.run_path(tmp_path / "mine.py")["problem"]
-    here = verify(paths, everything=True, workers=1, others=lambda _: mine)
-    assert (here.cells, here.trials, here.failures) == (4, 24, [])
+    run([*command[:-4], "--out", "near"], tmp_path)
+    assert stored(tmp_path / "far") == stored(tmp_path / "near")
+    assert len(stored(tmp_path / "far")) == 4
 
 
 def test_a_worker_with_other_code_is_refused(address, tmp_path):

@@ -15,7 +15,7 @@ from support import edit, stored, table
 import deahc
 from deahc.notebook import Study
 from deahc.report import provenance
-from deahc.report.page import write_report
+from deahc.report.page import report
 from deahc.trials.store import read_cell
 from deahc.verdicts.tables import t_tests
 
@@ -125,7 +125,7 @@ def test_a_section_that_ran_with_earlier_code_is_marked(name, text, code, tmp_pa
     edit(earlier, '"version":', '"edition":')  # as release 0.2.0 wrote it
     (code / name).write_text(text)
     assert stale_after("V-C", 10) == stale_after("V-C", 10) == ["V-F"]
-    assert "V-F is out of date" in write_report(tmp_path).read_text("utf-8")
+    assert "V-F is out of date" in report(tmp_path)
     assert stale_after("V-F", 5) == []
 
 

@@ -10,7 +10,7 @@ from support import edit, packages_or_skip, python, stored
 from users import anywhere
 
 from deahc.trials.snapshot import Snapshot
-from deahc.verdicts.results import NOISY, UNREPEATABLE
+from deahc.verdicts.caveats import NOISY, UNREPEATABLE
 
 
 @pytest.mark.parametrize("ending", ["ValueError", "KeyboardInterrupt", "SystemExit"])

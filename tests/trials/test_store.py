@@ -14,9 +14,10 @@ from users import MINE
 import deahc
 from deahc import DifferentialEvolution, Problem, files, notices
 from deahc.algorithms.methods import METHODS
-from deahc.beyond import bbob, peers
+from deahc.beyond import peers
 from deahc.cli import main
 from deahc.notebook.lineup import Lineup
+from deahc.problems import bbob
 from deahc.problems.catalogue import off_centre, table_xi_problems
 from deahc.trials.cell import run_trials
 from deahc.trials.dispatcher import Dispatcher

@@ -2,14 +2,13 @@
 
 import re
 
+import matplotlib
 import pytest
 from notebook_cells import run_cells
 from support import (
-    DEAHC,
     ROOT,
-    SMALL,
+    TO_COPY,
     packages_or_skip,
-    run,
 )
 
 from deahc.notebook.index import NOTEBOOKS, notebooks
@@ -20,7 +19,7 @@ from deahc.notebook.index import NOTEBOOKS, notebooks
     [
         ("length", {"functions": "sph"}),
         ("when", {"functions": "sph"}),
-        ("predictions", {"bbob_functions": 1}),
+        ("why", {"functions": "sph"}),
     ],
 )
 @pytest.mark.usefixtures("undrawn")
@@ -41,7 +40,6 @@ def test_a_rerun_gives_its_own_evidence_and_not_our_conclusion(name, chosen, tmp
         ("findings", "sph"),
         ("readings", "sph"),
         ("variants", "sph, F9"),
-        ("today", "sph"),
         ("rivals", "sph, F1"),
         ("bbob", "f1"),
         ("benchmark", "ras"),
@@ -55,7 +53,11 @@ def test_each_study_runs_small(name, functions, tmp_path):
     assert list(tmp_path.glob(f"data/tables/beyond/{name}_*.csv"))
 
 
-def test_the_study_of_why_runs_small_under_the_name_of_the_one_that_it_took_in(tmp_path):
-    run([*DEAHC, "reproduce", "ablation", *SMALL, "-p", "functions", "sph"], tmp_path)
-    assert (tmp_path / "results/data/tables/beyond/why_variants.csv").exists()
-    assert (tmp_path / "results/notebooks/beyond/why.ipynb").exists()
+def test_the_worked_example_runs_small_and_draws_its_diagrams():
+    packages_or_skip("cma", "ioh", "iohinspector", "scikit_posthocs")
+    matplotlib.use("Agg")
+    names = run_cells(TO_COPY["today"], functions="bbob-f1 bbob-f8", trials=2, budget=40)
+    assert names["results"].ranks.groupby("dimension").size().to_dict() == {5: 5, 10: 5}
+    drawn = [axis for k in names["plt"].get_fignums() for axis in names["plt"].figure(k).axes]
+    assert [axis.get_title() for axis in drawn if axis.lines] == ["N = 5", "N = 10"] * 2
+    names["plt"].close("all")

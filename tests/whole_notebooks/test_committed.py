@@ -10,13 +10,17 @@ import pandas as pd
 import pytest
 from support import MODULE, NBVAL, ROOT, edit, link_store, packages_or_skip, run
 
-from deahc.beyond import bbob
+import deahc.beyond  # noqa: F401 (stored runs name its classes)
 from deahc.notebook.index import NOTEBOOKS, defaults, notebooks
-from deahc.report.page import prepare_report
-from deahc.report.score import SCORED, read_claims
+from deahc.report.folder import (
+    SCORED,
+    read_both,
+)
+from deahc.report.page import report
 from deahc.trials.verify import verify
+from deahc.verdicts import score
 
-# The benchmark's outputs are timings. It runs small in test_reproduce.py.
+# The benchmark's outputs are timings. It runs small in test_beyond.py.
 REPEATABLE = [name for name in notebooks() if name != "benchmark"]
 
 
@@ -81,14 +85,9 @@ def test_another_figure_in_a_figures_place_is_noticed():
     assert plotted(fig_5) != plotted((ROOT / "figures/fig_4.png").read_bytes())
 
 
-def with_digests(page):
-    """The page with each image replaced by the digest of what it shows."""
-    return re.sub(r"base64,([^\"]+)", lambda image: plotted(b64decode(image[1])), page)
-
-
 def test_the_report_is_of_the_committed_tables():
     committed = (ROOT / "docs/report.html").read_text("utf-8")
-    assert with_digests(prepare_report(ROOT)(root="../")) == with_digests(committed)
+    assert report(ROOT) == committed
 
 
 def test_one_changed_digit_fails(tmp_path):
@@ -108,7 +107,9 @@ def test_a_notebook_is_committed_executed_with_its_defaults(name, tmp_path):
     assert not wrong_pictures(notebook)
     if name in SCORED:  # nbval passes over the answer at the top, which is filled in last
         answer = outputs[0].data["text/markdown"]
-        assert read_claims(ROOT, [name]).verdict[0] in answer.replace("\\", "").splitlines()[0]
+        counted = score.each_part(read_both(ROOT, [name])[1]).iloc[0]
+        first, second = answer.replace("\\", "").strip().splitlines()[:2]
+        assert (counted.verdict in first, "the *printed* reading" in second) == (True, True)
         assert all(line.partition(". ")[2] in answer for line in outputs[-1].text.splitlines())
     assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
     if name.startswith("V-"):
@@ -128,7 +129,7 @@ def test_a_stripped_notebook_is_noticed(tmp_path):
 def test_a_sample_of_the_stored_runs_is_recomputed():
     paths = sorted(ROOT.glob("data/runs/*.npz"))
     assert sum(path.stat().st_size for path in paths) < 30e6
-    result = verify(paths[::43], everything=False, workers=2, others=bbob.problem_described)
+    result = verify(paths[::43], everything=False, workers=2)
     assert not result.failures
     assert result.trials > 100
 

@@ -12,7 +12,7 @@ sys.path.append({tests!r})
 from notebook_cells import run_cells
 from deahc.notebook.index import notebooks
 from deahc.report.figures import Picture
-from deahc.report.score import SECTIONS
+from deahc.verdicts.published import SECTIONS
 Picture._saved = lambda *_, **__: b""  # as the fixture `undrawn` does
 for section in SECTIONS:
     changes = dict(dimensions="10, 50") if section == "V-E" else dict()

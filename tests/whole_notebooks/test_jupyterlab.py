@@ -78,7 +78,7 @@ def test_an_edit_is_saved_and_run_and_its_result_is_on_the_first_screen(tmp_path
         choose(page, "File", "Save Notebook")
         until(lambda: "budget_scale = 1 / 100" in path.read_text("utf-8"))
         choose(page, "Run", "Run All Cells")
-        page.get_by_role("heading", name="What this run found").wait_for()
+        page.get_by_role("heading", name="What the run with").wait_for()
 
         page.locator(".jp-Cell").first.scroll_into_view_if_needed()
         answer = page.locator(".jp-OutputArea-output").first

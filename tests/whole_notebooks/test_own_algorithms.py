@@ -18,9 +18,13 @@ from deahc import files
 from deahc.notebook import outputs
 from deahc.notebook.folders import OutputFolder
 from deahc.notebook.index import defaults, notebooks
-from deahc.report import provenance, score
-from deahc.report.page import write_report
-from deahc.verdicts.results import EARLY, OUTSIDE
+from deahc.report import provenance
+from deahc.report.folder import (
+    read_tables,
+)
+from deahc.report.page import report
+from deahc.verdicts.caveats import EARLY, OUTSIDE
+from deahc.verdicts.published import SECTIONS
 
 SMALL = {"trials": 2, "budget_scale": 0.001, "workers": 1, "functions": "sph"}
 
@@ -190,7 +194,7 @@ def test_only_a_users_words_bring_a_byte_order_mark(compared, tmp_path):
     with_label = [path for path in paths if "μ" in path.read_text("utf-8")]
     assert len(with_label) >= 6
     assert all(path.read_bytes().startswith(codecs.BOM_UTF8) for path in with_label)
-    assert "μ whole" in write_report(compared).read_text("utf-8")
+    assert "μ whole" in report(compared)
     rerun("V-C", tmp_path)
     assert "±" in read(tmp_path, "tables/table_01.csv")
     starts = {path.read_bytes()[:3] for path in tmp_path.glob("data/t*/*.csv")}
@@ -229,7 +233,7 @@ def lost(fun, bounds, max_evals, rng):
 
 
 @pytest.mark.filterwarnings("error:constrained_layout not applied")
-@pytest.mark.parametrize("section", score.SECTIONS)
+@pytest.mark.parametrize("section", SECTIONS)
 def test_nonsense_is_named_in_each_section_and_the_rest_is_written(section, tmp_path, request):
     if section != "V-C":  # the others draw the same kinds of figure
         request.getfixturevalue("undrawn")
@@ -257,8 +261,8 @@ def test_nonsense_is_named_in_each_section_and_the_rest_is_written(section, tmp_
         "IndexError",
     ):
         assert words in faults
-    assert "must be wrong" in write_report(tmp_path).read_text("utf-8")
-    rows = score.read_tables(tmp_path, [section])[0].frame.set_index(["problem", "algorithm"])
+    assert "must be wrong" in report(tmp_path)
+    rows = read_tables(tmp_path, [section])[0].frame.set_index(["problem", "algorithm"])
     assert not rows.successes.sum()
     assert 0 < rows["mean"]["F5", "DE"] < rows["mean"]["F5", "lost"] == np.inf
     assert (rows.measure["sunk", "DE"], round(rows["mean"]["sunk", "DE"])) == ("value", -5)

@@ -15,8 +15,13 @@ import deahc
 from deahc.notebook import kernel, outputs
 from deahc.notebook.index import defaults, notebooks
 from deahc.notebook.settings import Settings
-from deahc.report import score
-from deahc.report.page import write_report
+from deahc.report.folder import (
+    read_claims,
+    read_tables,
+)
+from deahc.report.page import report
+from deahc.verdicts import score
+from deahc.verdicts.published import SECTIONS
 
 SMALL = {"trials": 3, "budget_scale": 0.01, "workers": 1}
 
@@ -28,26 +33,24 @@ def rerun(section, out, **typed):
 def test_captions_figures_and_the_report_say_what_was_run(tmp_path, capsys):
     rerun("V-C", tmp_path, dimension=20)
     assert "not defined at N = 20: F1, F2" in capsys.readouterr().out
-    page = write_report(tmp_path).read_text("utf-8")
-    for text in [
-        page,
-        *(path.read_text("utf-8") for path in tmp_path.glob("data/tables/table_*.[mt]*")),
-    ]:
+    texts = [path.read_text("utf-8") for path in tmp_path.glob("data/tables/table_*.[mt]*")]
+    for text in texts:
         assert "Inferred reading, run with trials = 3, dimension = 20" in text
         assert "N = 30" not in text
-    assert "Final errors, N = 20, P = 30" in page
-    assert set(score.read_claims(tmp_path).outcome) == {"not tested"}
+    assert "Final errors, N = 20, P = 30" in "".join(texts)
+    assert "Does the paper hold" not in report(tmp_path)
+    assert set(read_claims(tmp_path).outcome) == {"not tested"}
 
 
 def test_sections_that_were_run_differently_are_scored_apart(tmp_path):
     rerun("V-C", tmp_path, functions="sph", F=0.5)
     rerun("V-F", tmp_path, functions="F1", reading="printed")
-    labels = list(score.scores(score.read_tables(tmp_path), score.read_claims(tmp_path)))
+    labels = list(score.scores(read_tables(tmp_path), read_claims(tmp_path)))
     assert [("F = 0.5" in label, label[:7]) for label in labels] == [
-        (True, "Inferre"),
         (False, "Printed"),
+        (True, "Inferre"),
     ]
-    assert all(label in write_report(tmp_path).read_text("utf-8") for label in labels)
+    assert all(label in report(tmp_path) for label in labels)
 
 
 @pytest.mark.usefixtures("undrawn")
@@ -67,7 +70,7 @@ def test_a_run_that_does_not_finish_changes_none_of_a_sections_files(tmp_path):
     }
 
 
-@pytest.mark.parametrize("section", score.SECTIONS)
+@pytest.mark.parametrize("section", SECTIONS)
 @pytest.mark.usefixtures("undrawn")
 def test_a_sweep_with_ones_own_algorithm_in_each_section(section, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -77,14 +80,14 @@ def test_a_sweep_with_ones_own_algorithm_in_each_section(section, tmp_path, monk
     names = rerun(
         section, tmp_path, functions="sph", algorithms="DEahcSPX, mine:best", F="0.5,0.9", **typed
     )
-    first = score.read_tables(tmp_path, [section])[0].frame
+    first = read_tables(tmp_path, [section])[0].frame
     means = first.groupby(["algorithm", "sweep"])["mean"].sum()
     assert names["study"].reading == "printed"
     assert means["DEahcSPX", "F = 0.5"] != means["DEahcSPX", "F = 0.9"]
     assert means["best", "F = 0.5"] == means["best", "F = 0.9"]  # it sets its own F
     compared = pd.read_csv(tmp_path / f"data/tables/comparison_{section}.csv")
     assert {*compared.algorithm, *compared.against} == {"best", "DEahcSPX"}
-    assert compared.problem.is_unique
+    assert not compared.duplicated(["problem", "sweep"]).any()
     swept = pd.read_csv(tmp_path / f"data/tables/sweep_{section}.csv").query("algorithm == 'best'")
     for value in ("F = 0.5", "F = 0.9"):
         assert swept[value].sum() == pytest.approx(means["best", value], rel=1e-5)
@@ -142,7 +145,7 @@ VALUES = {
 
 
 @pytest.mark.usefixtures("undrawn")
-@pytest.mark.parametrize("section", score.SECTIONS)
+@pytest.mark.parametrize("section", SECTIONS)
 def test_each_change_of_a_parameter_ends_in_tables_or_in_a_clear_refusal(section, tmp_path):
     """Each run takes a seeded mixture of the changes, so that three runs cover them all."""
     rng = random.Random(section)
@@ -162,8 +165,8 @@ def test_each_change_of_a_parameter_ends_in_tables_or_in_a_clear_refusal(section
         algorithm = str(typed.get("algorithms", defaults(section)["algorithms"])).split(",")[0]
         out = tmp_path / str(number)
         run_cells(notebooks()[section], out=out, sizes={algorithm: 40} if number else None, **typed)
-        tables = score.read_tables(out, [section])
-        assert [table.numeral for table in tables] == score.SECTIONS[section]
+        tables = read_tables(out, [section])
+        assert [table.numeral for table in tables] == SECTIONS[section]
         assert set(tables[0].frame.trials.dropna()) == {typed["trials"]}
 
 
@@ -179,7 +182,7 @@ def answer(monkeypatch):
 @pytest.mark.parametrize(
     ("typed", "opening"),
     [
-        ({}, "DEahcSPX reaches the same error sooner on sph"),
+        ({}, "DEahcSPX reaches the same error sooner than DE on sph"),
         ({"algorithms": "DEahcSPX, DE"}, "### Your comparison"),
         ({"F": "0.5, 0.7"}, "### Your sweep"),
     ],
@@ -187,10 +190,11 @@ def answer(monkeypatch):
 def test_a_rerun_opens_with_what_it_found(typed, opening, answer, tmp_path):
     rerun("V-C", tmp_path, functions="sph", **typed)
     heading, first, *rest = filter(None, answer[-1].splitlines())
-    assert (heading, first[: len(opening)]) == ("## What this run found", opening)
-    assert [line[:14] for line in rest if "not tested" in line] == ["8 of the paper"]
+    assert re.fullmatch("## What the run with trials = 3, functions = sph.* found", heading)
+    assert first.startswith(opening)
+    assert [line[:14] for line in rest if "not judged" in line] == ["8 of the paper"]
     assert r"comparison\_V-C.tex" in rest[-1]
-    said = "".join(score.read_claims(tmp_path).verdict)
+    said = "".join(read_claims(tmp_path).verdict)
     assert "matches DE in its evaluations," not in said  # no trial has succeeded
 
 

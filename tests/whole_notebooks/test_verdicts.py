@@ -11,8 +11,12 @@ from support import link_store
 
 from deahc.notebook import SUITE
 from deahc.notebook.index import notebooks
-from deahc.report import forest, score
-from deahc.report.page import prepare_report
+from deahc.report.folder import (
+    TABLES,
+    read_claims,
+    read_tables,
+)
+from deahc.report.page import report
 
 
 def words_of(page):
@@ -36,18 +40,20 @@ def test_a_rerun_says_what_its_own_table_shows(
 ):
     small = {"functions": "ros F2 F6", "trials": 3, "budget_scale": 0.02, "workers": 1}
     run_cells(notebooks()[section], out=tmp_path, F=0.3, **small, **typed)
-    claims = score.read_claims(tmp_path)
+    claims = read_claims(tmp_path)
     assert set(claims.note) == {""}
     assert set(claims.outcome) <= {"not tested", "inconclusive"}
 
-    (table,) = (found for found in score.read_tables(tmp_path) if found.numeral == numeral)
+    (table,) = (found for found in read_tables(tmp_path) if found.numeral == numeral)
     case = ["problem", "population"] if section == "V-D" else "problem"
     means = table.frame.pivot_table("mean", case, "algorithm")
     shares = np.concatenate([means[ours] / means[rival] for rival in rivals])
     (row,) = claims[claims.claim.str.contains(claim)].itertuples()
     assert row.median == pytest.approx(np.exp(np.median(np.log(shares))), rel=0.01)
     if section != "V-E":  # whose one case is the median
-        side, count = re.search(r"does (better|worse) .n (?:all )?(\d+)", row.verdict).groups()
+        side, count = re.search(
+            r"does (better|worse) than .* .n (?:all )?(\d+)", row.verdict
+        ).groups()
         assert int(count) == sum(shares < 1 if side == "better" else shares > 1)
 
 
@@ -64,7 +70,9 @@ def test_the_opening_figure_shows_each_saving(stored):
     (axis,) = names["study"].savings("any", names["faster"]).figure.axes
     rows = [label.get_text() for label in axis.get_yticklabels()]
     assert len(rows) == 22
-    for line, runs in zip(axis.lines, (names["runs"].other_reading(), names["runs"]), strict=False):
+    for line, runs in zip(
+        axis.lines, reversed(names["study"].by_reading(names["runs"]).values()), strict=False
+    ):
         saved = dict(zip(rows, line.get_xdata(), strict=True))
         de, climbing = (result.sample("evaluations").mean for result in runs.where(problem="sph"))
         assert saved["sphere (sph)"] == pytest.approx(100 * (1 - climbing / de), abs=0.3)
@@ -72,31 +80,29 @@ def test_the_opening_figure_shows_each_saving(stored):
         assert list(medians) == pytest.approx([np.median([*saved.values()])], abs=0.1)
 
 
-def test_the_report_tells_one_story_with_one_count(stored):
-    out, names = stored
-    page = prepare_report(out)(root="")
-    sections = re.findall('<section id="(.*?)"', page)
-    assert sections[:5] == ["answer", "opening", "main", "score", "claims"]
-    words = words_of(page)
-    printed, inferred = (names["faster"].findings[k].verdict for k in ("printed", "inferred"))
-    assert f"Holds (printed reading). {printed} Holds (inferred reading). {inferred}" in words
+def test_the_report_of_one_section_counts_its_claims_under_the_printed_reading(stored):
+    words = words_of(report(stored[0]))
+    assert "Of 2 main claims, 1 holds and 1 is only partly tested here." in words
+    assert "We judge it under the printed reading" in words
     assert "The authors have not been contacted" in words
 
-    _, claims = score.read_both(out)
-    count = score.claim_score(score.counted(claims))
-    assert count.startswith("Of 2 main claims, 1 holds and 1 needs other sections too.")
-    assert count in words
-    assert len(re.findall(r"\d+ remarks", words)) == 1
-    assert " ".join(axis.get_title("right") for axis in forest.of_claims(claims).axes) == count
+
+def test_the_headline_and_a_verdict_by_hand_are_the_librarys(stored):
+    _, names = stored
+    by_hand = np.exp(np.median(np.log(names["paces"])))
+    assert by_hand == pytest.approx(names["faster"].findings["printed"].effects.median[0], 1e-5)
+    for entry in names["table_1"].frame.query("paper_mean > 1e-8 and mean > 0").itertuples():
+        p, verdict = names["verdict_by_hand"](entry)
+        assert (verdict, p <= entry.p * 1.001) == (entry.verdict, True) or entry.problem == "F8"
 
 
 def test_claims_that_an_earlier_release_wrote_are_remarks(stored, tmp_path):
-    name = f"{score.TABLES}/claims_V-C.csv"
+    name = f"{TABLES}/claims_V-C.csv"
     (tmp_path / name).parent.mkdir(parents=True)
     pd.read_csv(stored[0] / name).drop(columns="role").to_csv(tmp_path / name, index=False)
-    assert list(score.read_claims(stored[0]).role[:3]) == ["main", "main", "remark"]
-    assert set(score.read_claims(tmp_path).role) == {"remark"}
-    assert "converges faster than DE" in prepare_report(tmp_path)(root="")
+    assert list(read_claims(stored[0]).role[:3]) == ["main", "main", "remark"]
+    assert set(read_claims(tmp_path).role) == {"remark"}
+    assert "Does the paper hold" in report(tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,11 @@ from scipy import stats
 from support import ROOT, small_cell
 
 import deahc
-from deahc.report import claims, score
+from deahc.report.folder import (
+    read_claims,
+    read_tables,
+)
+from deahc.verdicts import claims, score
 from deahc.verdicts.effects import RESAMPLES, Effects, Wording, draws, ratio, ratios, reported
 from deahc.verdicts.results import CellResult, CellResults
 from deahc.verdicts.sentences import sentence
@@ -176,7 +180,7 @@ def test_the_papers_own_numbers_pass_and_fail_when_swapped(tables, better, worse
 
 
 def test_no_committed_claim_is_rejected_on_the_papers_own_numbers():
-    committed = score.read_claims(ROOT)
+    committed = read_claims(ROOT)
     assert committed["where"].str.contains("Section|[Aa]bstract").all()
     assert (committed.paper_outcome == "holds").sum() > 20
     assert "does not hold" not in set(committed.paper_outcome)
@@ -195,7 +199,7 @@ def test_too_few_trials_or_a_rival_that_differs_is_inconclusive():
         "inconclusive",
         "It takes 20 trials to judge a claim, and there are 19",
     )
-    (table,) = (t for t in score.read_tables(ROOT) if t.numeral == "VIII")
+    (table,) = (t for t in read_tables(ROOT) if t.numeral == "VIII")
     differing = dataclasses.replace(table, frame=table.frame.assign(verdict="differs"))
     reason = "Our MGG+SPX agrees with only 0 of 20 printed means"
     assert outcome(20, tables=[differing], rivals=["MGG+SPX"]) == ("inconclusive", reason)

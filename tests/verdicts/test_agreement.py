@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from deahc.report.comparisons import holm, rank_test
 from scipy import stats
 
 from deahc.verdicts.agreement import Sample, judge, nearest_in_rounding
 from deahc.verdicts.published import NUMERALS, Printed, published
+from deahc.verdicts.rank_tests import holm, rank_test
 
 
 def paper(mean, sd="", **more):

@@ -1,10 +1,13 @@
 """Results that no search made."""
 
+import re
+
 import numpy as np
 from support import small_cell
 
 import deahc
 from deahc.problems.catalogue import SUITE
+from deahc.report.comparison import Results
 from deahc.verdicts.results import CellResult, CellResults
 
 NAMES = ["my_JADE&50%", "DE", "DEahcSPX", "DESPahcSPX", "L-SHADE"]
@@ -23,7 +26,7 @@ def result(name, problem, errors, **more):
     trials["error"] = errors
     trials["curve"] = np.linspace(np.add(errors, 50), errors, cell.curve_points, axis=1)
     trials["evaluations"] = cell.budget
-    return CellResult(name, cell, trials, place=30, **more)
+    return CellResult(name, cell, trials, 30, 30, **more)
 
 
 def made_up(names, count, gap):
@@ -37,3 +40,17 @@ def made_up(names, count, gap):
 
 
 NAME = '=1+1 <script>alert("x")</script> \\input{a} 50% $_^ | [é] ../σ'
+
+
+def results_of(runs, first=None):
+    runs = CellResults(runs)
+    return Results(
+        runs.frame(), list(dict.fromkeys([first or runs[0].algorithm, *runs.algorithms]))
+    )
+
+
+def lines_of(latex):
+    """The entries of each line of a table, under its first."""
+    plain = r"\\multicolumn\{2\}\S*tabcolsep\}\}|\\\\$|\\,|\^\\circ|[{}$]"
+    cells = (re.sub(plain, "", line).split(" &") for line in latex.splitlines() if " & " in line)
+    return {first.strip(): [cell.strip() for cell in rest] for first, *rest in cells}

@@ -6,10 +6,14 @@ import pandas as pd
 import pytest
 from support import link_store
 
+import deahc
 from deahc.notebook import METHODS, SUITE, Study, ratios
 from deahc.notebook.reading import READINGS
-from deahc.report import provenance, score
-from deahc.trials.workers import Workers
+from deahc.report import provenance
+from deahc.report.folder import (
+    read_claims,
+)
+from deahc.trials import workers
 
 PAIR = {name: METHODS[name] for name in ("DE", "DEahcSPX")}
 
@@ -46,7 +50,7 @@ def test_covers_chooses_the_runs_and_says_what_must_have_been_run(judge):
     part = judge({"covers": {"problem": ["ack", "F1"]}})
     assert part.outcome == "not tested"
     assert part.finding.verdict.startswith("Only a part of it was run, without F1.")
-    assert judge({}).outcome == "not tested"  # as in a released notebook
+    assert judge({}).outcome == "not tested"
 
 
 @pytest.mark.parametrize(
@@ -76,7 +80,7 @@ def test_a_claim_that_is_reworded_is_scored_once(study):
     study.judge("It is better.", "Section V-C", runs, ratios("DEahcSPX", "DE"))
     study.judge("It is faster.", "Section VII", runs, ratios("DEahcSPX", "DE", "pace"))
     study.finish()
-    claims = score.read_claims(study.out)
+    claims = read_claims(study.out)
     assert claims[["claim", "where"]].to_numpy().tolist() == [
         ["It is better.", "Section V-C"],
         ["It is faster.", "Section VII"],
@@ -98,7 +102,7 @@ def test_run_checks_its_arguments(study):
 def test_a_run_that_was_stopped_writes_nothing_until_it_has_been_finished(study, monkeypatch):
     old = study.run(["ras"], PAIR, boundary="none")
     with monkeypatch.context() as patch:
-        patch.setattr(Workers, "_keep_busy", mock.Mock(side_effect=KeyboardInterrupt))
+        patch.setattr(workers, "_keep_busy", mock.Mock(side_effect=KeyboardInterrupt))
         with pytest.raises(KeyboardInterrupt) as caught:
             study.run(["sph"], PAIR, boundary="none")
     assert "Finished trials are kept" in caught.value._render_traceback_()[0]
@@ -134,3 +138,23 @@ def test_the_trials_of_runs_with_other_settings_can_be_joined(tmp_path):
     assert errors.index.is_unique
     assert curves.groupby(keys).error.last().to_dict() == pytest.approx(errors.to_dict(), rel=1e-6)
     assert set(zip(trials.F, trials.Cr, trials.seed, strict=True)) == {(0.5, 0.9, 7), (0.9, 0.9, 7)}
+
+
+def test_runs_with_other_settings_are_both_kept(study):
+    first, second = (study.run(["sph"], PAIR, boundary="none", seed=seed) for seed in (1, 2))
+    assert (first + second).trials().seed.value_counts().to_dict() == {1: 4, 2: 4}
+    assert len(first + first) == 2
+    with pytest.raises(ValueError, match="same label"):
+        study.table("I", first + second)
+
+
+def test_a_built_in_problem_is_the_same_as_an_object_and_by_name(study):
+    given = {"dimension": 5, "boundary": "none"}
+    named, made = (study.run([f], PAIR, **given) for f in ("sch", deahc.problem("sch", 5)))
+    assert named.trials().equals(made.trials())
+
+
+def test_a_keyword_and_a_notebooks_variable_give_one_reading(tmp_path):
+    given = {"trials": 10, "out": tmp_path}
+    studies = Study("V-C", **given), Study("V-C", given)
+    assert [study.settings.readings for study in studies] == [["inferred", "printed"]] * 2
