@@ -89,7 +89,7 @@ def test_the_confirmation_ran_the_committed_claims_with_another_seed_from_an_emp
 def test_the_readme_and_the_manual_stay_short():
     assert len(README.split()) <= 900
     pages = [path.read_text("utf-8") for path in ROOT.glob("docs/*.md")]
-    assert len(" ".join([README, *pages]).split()) <= 11_500
+    assert len(" ".join([README, *pages]).split()) <= 10_500
 
 
 def test_the_default_methods_page_has_the_committed_scores():
@@ -98,12 +98,13 @@ def test_the_default_methods_page_has_the_committed_scores():
     assert " | ".join(f"{share:.3f}" for share in scores) in page
 
 
-def test_the_docs_list_every_cell_that_differs():
-    rows = (ROOT / "docs/differences.md").read_text("utf-8").splitlines()
-    listed = [tuple(part.strip() for part in row.split("|")[1:6]) for row in rows]
+def test_the_docs_list_every_entry_that_differs():
+    page = (ROOT / "docs/readings.md").read_text("utf-8").partition("## The entries that")[2]
+    rows = re.findall(r"^\| ([IVX]+) \| (\S+) \| (.*?) \|", page, re.M)
+    listed = [(table, name, f) for table, name, functions in rows for f in functions.split(", ")]
     differing = [
-        (table.numeral, cell.problem, cell.algorithm, str(cell.dimension), str(cell.population))
+        (table.numeral, entry.algorithm, entry.problem)
         for table in read_tables(ROOT)
-        for cell in table.frame[table.frame.verdict == "differs"].itertuples()
+        for entry in table.frame[table.frame.verdict == "differs"].itertuples()
     ]
-    assert sorted(row for row in listed if row and row[-1].isdigit()) == sorted(differing)
+    assert sorted(listed) == sorted(differing)

@@ -114,7 +114,7 @@ def brief_errors(at_top: bool = False, is_kept: bool = True) -> Iterator[None]:
         if hasattr(error, "__notes__") or not isinstance(error, _OURS):  # the user's own, whole
             lines = [explain(error)]
         else:
-            vars(error)["_render_traceback_"] = lambda: lines  # which IPython looks for
+            vars(error)["_render_traceback_"] = lines.copy  # which IPython looks for
         if at_top:
             shown = textwrap.indent("\n".join(lines), "    ")
             fill_answer(f"**This run did not finish, and its files were not written.**\n\n{shown}")

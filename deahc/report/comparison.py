@@ -26,6 +26,7 @@ _MOST_NAMED = 12  # cells, in a note
 _LINE = 132  # across a two-column page
 _BESIDE_ENTRY = 3  # its mark, and the gap to the next
 _CAPITAL = 1.6  # in a label, whose other letters are about as wide as digits
+_NARROWEST_LABEL = 15  # so that no built-in name is broken
 _LINES_ON_PAGE = 52
 
 
@@ -45,7 +46,8 @@ class Line(NamedTuple):
 
 
 def _wrapped(name: str, width: float) -> list[str]:
-    for letters in range(max(int(width), 6), 5, -1):
+    width = max(width, _NARROWEST_LABEL)
+    for letters in range(int(width), 5, -1):
         lines = textwrap.wrap(name, letters)
         widths = [sum(_CAPITAL if letter.isupper() else 1 for letter in line) for line in lines]
         if max(widths) <= width:

@@ -270,7 +270,7 @@ def ratios(
     measure = checks.one_of("measure", measure, _MEASURES)
     quantity, lower, higher = _MEASURES[measure]
     opponent = rivals[0] if len(rivals) == 1 else "the other"
-    lower, higher = (f"{words} than {listed(rivals)}" for words in (lower, higher))
+    lower, higher = (f"{words} than {listed(rivals or [opponent])}" for words in (lower, higher))
     what = f"{algorithm}'s {quantity} over {opponent}'s"
     level = f"{algorithm} typically matches {opponent} in its {quantity}"
     if significant_at:

@@ -45,7 +45,7 @@ def with_cases(trials: pd.DataFrame) -> pd.DataFrame:
 
 def _levelled(errors: Vector, case: Any) -> Vector:
     """With those that differ only by rounding made equal, and with none below the tie."""
-    optimum, tie = np.max(case["optimal_value"]), np.max(case["tie"])
+    optimum, tie = np.max(case["optimal_value"]), np.median(case["tie"])
     rising = np.unique(errors)
     margins = ROUNDING * abs(rising + np.nan_to_num(optimum)) + tie * math.isnan(optimum)
     levels = rising[np.r_[True, np.diff(rising) > margins[:-1]]]
@@ -58,8 +58,8 @@ def order(case: Any, measure: str) -> Vector:
     """Numbers that put one case's trials in order: by "error", to the nearest tie; by "evaluations"
     to succeed; or "overall": the successes by their speed, and then the rest by their error."""
     errors = _levelled(case["error"], case)
-    if case["tie"].max() and np.isfinite(case["optimal_value"]).all():
-        errors = np.rint(errors / case["tie"].max())
+    if (tie := np.median(case["tie"])) and np.isfinite(case["optimal_value"]).all():
+        errors = np.rint(errors / tie)
     if measure not in ("evaluations", "overall"):
         return errors
     failed = case["budget"] + scipy.stats.rankdata(errors) if measure == "overall" else np.inf

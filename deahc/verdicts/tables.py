@@ -1,4 +1,4 @@
-"""A table of the paper, with our numbers and a verdict beside each of its cells."""
+"""A table of the paper, with our numbers and a verdict beside each of its entries."""
 
 import dataclasses
 import functools
@@ -84,7 +84,7 @@ def _unusual_box(result: CellResult) -> str:
 
 def _why_no_verdict(cell: Printed | None, result: CellResult) -> str:
     if not cell:
-        return "the paper has no such cell"
+        return "the paper has no such entry"
     if result.departures:
         return f"not the paper's settings ({result.departures})"
     if result.count < cell.trials:

@@ -36,10 +36,10 @@ def judge(tmp_path):
 def test_a_note_is_shown_only_with_what_it_was_written_of(judge):
     def notes(options, **changes):
         claim = judge({"note": "So it is."} | options, **changes)
-        return [reading for reading in READINGS if claim.row(reading)["note"]]
+        return [r for r in READINGS if r in claim.findings and claim.row(r)["note"]]
 
     suite = {"functions": " ".join(SUITE)}
-    assert notes({"note_under": ["inferred"]}, reading="printed", **suite) == ["inferred"]
+    assert notes({"note_under": ["inferred"]}, **suite) == ["inferred"]
     assert notes({}, **suite) == ["inferred", "printed"]
     assert notes({}, trials=30, **suite) == []
 

@@ -40,4 +40,5 @@ def test_a_users_variables_survive_the_sections_cells_in_any_order(monkeypatch):
     assert seen_after("size = 100\nfloor = 1", section) == (100, 1)
     assert seen_after(section) == (100, 1)
     assert seen_after("size = 30", section) == (30, 1)
+    assert seen_after("size = 5", "[size * size for size in range(3)]", section) == (5, 1)
     assert (names["size"], names["floor"](1.5)) == (30, 1)

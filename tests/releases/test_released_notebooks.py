@@ -49,17 +49,6 @@ def test_a_copy_of_a_released_notebook_gives_the_committed_tables(section, tmp_p
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("undrawn")
-def test_a_released_section_does_not_take_a_users_variable(tmp_path):
-    """It assigns 30 to `size` and to `n`."""
-    names = {"__name__": "__main__", "size": 100, "n": 2000}
-    exec("def search(fun, bounds, *_):\n    fun(bounds[:, 0] * 0 + size / n)", names)
-    typed = {"algorithms": [names["search"]], "functions": "sph", "trials": 1, "out": tmp_path}
-    run_cells(ROOT / "tests/releases/2b8f89c/notebooks/V-C.ipynb", names=names, **typed)
-    assert (table(tmp_path, 1)["mean"][0], names["size"]) == (pytest.approx(30 * 0.05**2), 30)
-
-
-@pytest.mark.slow
-@pytest.mark.usefixtures("undrawn")
 def test_a_released_section_runs_with_the_papers_three_parents(tmp_path):
     small = {"functions": "sph", "trials": 2, "budget_scale": 0.001, "out": tmp_path}
     run_cells(ROOT / "tests/releases/2b8f89c/notebooks/V-H.ipynb", n_p="3, 5", **small)

@@ -15,12 +15,14 @@ from deahc.verdicts.tables import compare_with_paper
 
 def compiled(latex, folder, options="twocolumn", program="pdflatex"):
     """An article that holds it."""
+    packages = r"\usepackage{graphicx}" * (options == "onecolumn")
     (folder / "paper.tex").write_text(
-        rf"\documentclass[{options}]{{article}}\begin{{document}}x{latex}\end{{document}}", "utf-8"
+        rf"\documentclass[{options}]{{article}}{packages}\begin{{document}}x{latex}\end{{document}}",
+        "utf-8",
     )
     run([program_or_skip(program), "-interaction=nonstopmode", "-halt-on-error", "paper"], folder)
     log = (folder / "paper.log").read_text("latin-1")
-    assert not re.findall("Overfull|too large|Missing character|multiply.defined", log)
+    assert not re.findall("Overfull.*|too large.*|Missing character|multiply.defined", log)
     return folder / "paper.pdf"
 
 

@@ -16,7 +16,6 @@ from deahc.report.folder import (
 from deahc.report.page import report
 from deahc.report.text import anchor
 from deahc.verdicts import score
-from deahc.verdicts.published import SECTIONS
 
 pytestmark = pytest.mark.slow
 REPORT = (ROOT / "docs/report.html").as_uri()
@@ -101,7 +100,7 @@ def test_it_has_every_entry_and_score_once_and_no_script(page):
     assert page.locator("#map td .square").count() == 815
     assert page.locator("article .claim").count() + page.locator(
         "article .remarks tr[id]"
-    ).count() == len(score.each_part(read_both(ROOT, [*SECTIONS, "length"])[1]))
+    ).count() == len(score.each_part(read_both(ROOT)[1]))
     assert min(page.eval_on_selector_all("img", "all => all.map(i => i.naturalWidth)")) > 400
     square = page.locator("#map tr").nth(2).locator(".square").last
     square.click()
@@ -123,6 +122,6 @@ def test_on_a_phone_a_table_keeps_its_row_names_and_a_figure_its_size(page):
 def test_a_name_stays_text(page, hostile):
     (hostile / "report.html").write_text(report(hostile), "utf-8")
     page.goto((hostile / "report.html").as_uri())
-    titles = page.eval_on_selector_all("#map a[title]", "all => all.map(a => a.title)")
+    titles = page.eval_on_selector_all("#map [title]", "all => all.map(a => a.title)")
     assert any(title.startswith(NAME) for title in titles)
     assert "seed: 1" in page.text_content("#provenance")

@@ -17,6 +17,7 @@ from deahc.notebook import Study
 from deahc.report import provenance
 from deahc.report.page import report
 from deahc.trials.store import read_cell
+from deahc.verdicts.caveats import COPIES
 from deahc.verdicts.tables import t_tests
 
 CODE = {
@@ -184,10 +185,10 @@ def test_each_trial_gets_its_own_noise_and_repeats(draw, home, tmp_path):
     assert frame.equals(rerun(tmp_path / "b", [noise], [once])[0])
 
 
-def test_noise_that_cannot_be_seeded_is_named(home, tmp_path):
+def test_trials_that_are_all_the_same_are_named(home, tmp_path):
     noise = deahc.Problem("noise", lambda x: np.random.default_rng(7).normal(), [(0, 1)])
-    fault = rerun(tmp_path, [noise, "sph"], [once, "DE"])[1]["faults"][0]
-    assert fault.startswith("once on noise, DE on noise, once on sph: Every trial is the same")
+    faults = rerun(tmp_path, [noise, "sph"], [once, "DE"])[1]["faults"]
+    assert f"once on noise, once on sph: {COPIES}" in faults
 
 
 def test_a_module_with_the_name_of_one_of_pythons_is_named(home, tmp_path):

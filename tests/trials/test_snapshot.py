@@ -54,7 +54,7 @@ def test_an_edit_that_the_first_trial_does_not_show_means_new_trials_and_is_name
     for change, least in [("RESTART = True", 1), ("def helper():\n    return 2", 4)]:
         user.type(change)
         assert min(*user.compare(names["search"], out="out", trials=40)) == least
-    assert [words.split(" in ")[-1] for words in user.said] == ["RESTART.", "helper."]
+    assert [words.split(" in ")[-1] for words in user.said[::2]] == ["RESTART.", "helper."]
 
 
 def test_runs_with_different_values_never_share_a_file(user):

@@ -55,7 +55,7 @@ def test_worked_outcomes(found, in_general, outcome):
 def test_a_verdict_says_where_the_claim_misses():
     few, many = (claims.assess(effects([0.5] * 9 + [2] * n), True).verdict for n in (2, 6))
     assert few.endswith("The claim misses on f9 and f10.")
-    assert many.endswith("the claim is clearly true in 9, and clearly false in 6.")
+    assert many == "The ratio is below 1 in 9 of 15 cases, typically by 50% (48% to 50%)."
 
 
 def test_an_outcome_says_how_sure_it_is():
@@ -97,7 +97,7 @@ def test_a_named_case_counts_as_a_tie_but_no_sentence_rests_on_it():
         runs.append(dataclasses.replace(solved, cell=small_cell("ack", budget=1000)))
     found = claims.on_runs(runs, test, [], [])
     assert set(found.effects.cases["sph"]) == {1}
-    assert found.verdict.startswith("a is faster on ack, typically by a factor of 4 ")
+    assert found.verdict.startswith("a is faster than b on ack, typically by a factor of 4 ")
     assert "no ratio for sph" in found.verdict
 
 
@@ -138,7 +138,9 @@ def test_a_quoted_rival_is_taken_as_the_paper_prints_it():
 )
 def test_a_claim_in_two_parts_takes_the_weaker_outcome(outcomes, expected):
     rows = pd.DataFrame({"claim": "So.", "part": range(len(outcomes)), "outcome": outcomes})
-    assert score.counted(rows.assign(parts=2)).outcome.tolist() == [expected]
+    assert score.counted(
+        rows.assign(parts=2, section="V-C", reading="printed")
+    ).outcome.tolist() == [expected]
 
 
 def test_a_claim_that_was_run_and_gives_no_ratio_is_inconclusive():
@@ -200,7 +202,7 @@ def test_too_few_trials_or_a_rival_that_differs_is_inconclusive():
         "It takes 20 trials to judge a claim, and there are 19",
     )
     (table,) = (t for t in read_tables(ROOT) if t.numeral == "VIII")
-    differing = dataclasses.replace(table, frame=table.frame.assign(verdict="differs"))
+    differing = table.frame.assign(verdict="differs")
     reason = "Our MGG+SPX agrees with only 0 of 20 printed means"
     assert outcome(20, tables=[differing], rivals=["MGG+SPX"]) == ("inconclusive", reason)
 

@@ -19,7 +19,6 @@ from deahc.notebook.index import NOTEBOOKS, notebooks
     [
         ("length", {"functions": "sph"}),
         ("when", {"functions": "sph"}),
-        ("why", {"functions": "sph"}),
     ],
 )
 @pytest.mark.usefixtures("undrawn")
@@ -39,6 +38,7 @@ def test_a_rerun_gives_its_own_evidence_and_not_our_conclusion(name, chosen, tmp
     [
         ("findings", "sph"),
         ("readings", "sph"),
+        ("why", "sph"),
         ("variants", "sph, F9"),
         ("rivals", "sph, F1"),
         ("bbob", "f1"),

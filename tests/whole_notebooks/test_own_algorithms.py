@@ -74,8 +74,9 @@ def test_the_caption_has_the_protocol_and_none_of_our_settings(compared):
     for words in (
         "over 2 trials",
         "$N = 10$, each trial has a budget of 10,000 evaluations",
-        "the bound rule is none (reflect on sch)",
-        "DE 30 ($F = 0.9$, $C_r = 0.9$); jDE 100; small jDE 30; L-SHADE 180 at the start.",
+        "outside the bounds is evaluated where it is (reflected back inside on sch)",
+        "DE 30; jDE 100; small jDE 30; L-SHADE 180 at the start.",
+        "DE: strategy rand1bin, $F = 0.9$, $C_r = 0.9$.",
         "whole is better than",
         "Mann-Whitney",
         r"\label{tab:comparison-V-C}",
@@ -87,8 +88,8 @@ def test_the_caption_has_the_protocol_and_none_of_our_settings(compared):
 @pytest.mark.parametrize(
     ("cr", "words"),
     [
-        (0.2, "DE 30 ($C_r = 0.2$); own 30 ($F = 0.3$, $C_r = 0.2$); DESP 30."),
-        ("0.2, 0.4", "DE 30; own 30 ($F = 0.3$); DESP 30."),
+        (0.2, "DE: R, $C_r = 0.2$. own: R, $F = 0.3$, $C_r = 0.2$."),
+        ("0.2, 0.4", "DE: R. own: R, $F = 0.3$."),
     ],
 )
 @pytest.mark.usefixtures("undrawn")
@@ -96,7 +97,8 @@ def test_the_caption_of_a_sweep_gives_each_setting_that_does_not_vary(cr, words,
     algorithms = {"DE": "DE", "own": deahc.DifferentialEvolution(mutation=0.3), "DESP": "DESP"}
     rerun("V-C", tmp_path, algorithms=algorithms, F="0.5, 0.7", Cr=cr)
     latex = " ".join(read(tmp_path, "tables/comparison_V-C.tex").split())
-    assert f"Population sizes: {words} A row's $F$ or $C_r$ applies only to" in latex
+    assert all(part in latex for part in words.replace("R", "strategy rand1bin").split(" own"))
+    assert "A block's $F$ or $C_r$ applies only to" in latex
 
 
 def test_what_is_unfair_is_said_in_the_run_and_marked_in_the_table(compared):
@@ -106,7 +108,7 @@ def test_what_is_unfair_is_said_in_the_run_and_marked_in_the_table(compared):
         "No difference can be significant with fewer than 5 trials.",
     }
     lines = read(compared, "tables/comparison_V-C.tex").splitlines()
-    for problem, outside in (("sph", []), ("F7", [1, 2])):
+    for problem, outside in (("sph", []), ("F7", [0, 2])):
         row = next(line for line in lines if line.startswith(problem))
         marks = row.split("[-1pt]")[1].split("&")[2::2]  # on the second line of each entry
         assert [k for k, mark in enumerate(marks) if r"\dagger" in mark] == outside
@@ -126,7 +128,7 @@ def test_the_curves_end_at_the_trials_errors(compared):
 
 def test_one_figure_has_every_function_and_algorithm_and_no_title(tmp_path, monkeypatch):
     shown = []
-    monkeypatch.setattr("deahc.notebook.kernel.show", shown.append)
+    monkeypatch.setattr("deahc.notebook.kernel.show", lambda thing, **_: shown.append(thing))
     functions = "sph ros ack grw ras sch sal wht pn1"
     rerun("V-C", tmp_path, algorithms="DE, DESP", functions=functions)
     figure = shown[-1].plot()
@@ -156,7 +158,7 @@ def test_what_does_not_follow_the_population_counts_once(first, tmp_path):
     assert counts.to_dict() == {"mine": 4, "L-SHADE": 4, "DE": 8, "best": 8}
     ranks = pd.read_csv(tmp_path / "data/tables/ranks_V-D.csv")
     assert set(ranks.wins + ranks.ties + ranks.losses) == {2 * 3}
-    assert "DE 50 (" in read(tmp_path, "tables/comparison_V-D.tex")
+    assert "DE 50;" in read(tmp_path, "tables/comparison_V-D.tex")
     assert "not every algorithm ran there: P = 300" in read(tmp_path, "tables/comparison_V-D.tex")
     assert "NA" not in read(tmp_path, "tables/table_03.md")
 
@@ -220,9 +222,9 @@ def test_a_file_that_excel_holds_is_named_and_blocks_no_other(tmp_path, monkeypa
             assert "close it and run again" in message
             assert set(table(tmp_path, 1).problem) == {"sph"}
             assert f"| {function} |" in read(tmp_path, "tables/table_01.md")
-        outputs.publish(OutputFolder(tmp_path), "other", {"a": b"1"}, report=False)
+        outputs.publish(OutputFolder(tmp_path), "other", {"a": b"1"})
         assert (tmp_path / "a").exists()
-    outputs.publish(OutputFolder(tmp_path), "other", {}, report=False)
+    outputs.publish(OutputFolder(tmp_path), "other", {})
     assert set(table(tmp_path, 1).problem) == {"ros"}
     assert not list(tmp_path.glob("data/provenance/*.waiting"))
 

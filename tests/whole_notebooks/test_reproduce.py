@@ -112,7 +112,7 @@ def test_a_saved_edit_a_copy_odd_folders_a_long_tmpdir_a_matplotlibrc_and_an_alg
     clone = tmp_path / "{old} [1]"
     scratch = tmp_path / ("t" * (1 if sys.platform == "win32" else 100))  # too long for a socket
     copy_of_package(clone)
-    for name in ("notebooks", "data/published"):
+    for name in ("notebooks", "data/published", "docs"):
         shutil.copytree(ROOT / name, clone / name)
     scratch.mkdir()
     (clone / "pyproject.toml").touch()

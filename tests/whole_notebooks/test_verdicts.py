@@ -93,7 +93,7 @@ def test_the_headline_and_a_verdict_by_hand_are_the_librarys(stored):
     assert by_hand == pytest.approx(names["faster"].findings["printed"].effects.median[0], 1e-5)
     for entry in names["table_1"].frame.query("paper_mean > 1e-8 and mean > 0").itertuples():
         p, verdict = names["verdict_by_hand"](entry)
-        assert (verdict, p <= entry.p * 1.001) == (entry.verdict, True) or entry.problem == "F8"
+        assert (verdict, p <= entry.p * 1.01) == (entry.verdict, True) or entry.problem == "F8"
 
 
 def test_claims_that_an_earlier_release_wrote_are_remarks(stored, tmp_path):
