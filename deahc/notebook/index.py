@@ -80,7 +80,7 @@ NOTEBOOKS = {
         "beyond/benchmark",
         _OF_A_STUDY,
         {"trials": 9, "functions": "ros ras ack grw sch"},
-        ["pygmo", "pymoo"],
+        ["ioh", "pygmo", "pymoo"],
     ),
     "findings": Notebook("beyond/findings", _OF_A_STUDY),
     "length": Notebook(

@@ -28,6 +28,7 @@ _BESIDE_ENTRY = 3  # its mark, and the gap to the next
 _CAPITAL = 1.6  # in a label, whose other letters are about as wide as digits
 _NARROWEST_LABEL = 15  # so that no built-in name is broken
 _LINES_ON_PAGE = 52
+_LABELS_IN_LINE = 17  # so many letters of them add a line to the heading and the note
 
 
 class Entry(NamedTuple):
@@ -214,6 +215,7 @@ class Results:
         column = (max(mean, spread) if is_stacked else mean + spread) + _BESIDE_ENTRY
         count = math.ceil(len(rivals) / max(room // column - 1, 1))
         parts = [[first, *some] for some in np.array_split(np.array(rivals, object), count)]
+        lines_of_note = len("".join(self._algorithms)) // _LABELS_IN_LINE
         return text.render(
             "comparison.tex",
             **table,
@@ -223,7 +225,7 @@ class Results:
             parts=[{name: _wrapped(name, room / len(part) - 2) for name in part} for part in parts],
             is_stacked=is_stacked,
             is_narrow=len(self._algorithms) * column < 0.4 * room,
-            lines_on_page=_LINES_ON_PAGE // (1 + is_stacked),
+            lines_on_page=max(_LINES_ON_PAGE - lines_of_note, 10) // (1 + is_stacked),
             mostly=text.mostly,
         )
 

@@ -148,6 +148,48 @@ def through_the_store(problem: Problem, trials: int, budget: int, workers: int) 
     return job
 
 
+def numpy_de(fun: Any, bounds: Any, max_evals: int, rng: Any) -> None:
+    """DE/rand/1/bin as a user would vectorise it."""
+    low, high = bounds.T
+    x = rng.uniform(low, high, (100, len(bounds)))
+    values = fun(x)
+    for _ in range(max_evals // 100 - 1):
+        a, b, c = x[rng.integers(100, size=(3, 100))]
+        trial = np.where(rng.random(x.shape) < 0.9, a + 0.5 * (b - c), x).clip(low, high)
+        found = fun(trial)
+        wins = found <= values
+        x[wins], values[wins] = trial[wins], found[wins]
+
+
+def idle(*_: Any) -> None:
+    """A climb that does nothing."""
+
+
+def in_a_trial(algorithm: Any, function: str, dimension: int, budget: int, repeats: int) -> float:
+    """Nanoseconds an evaluation, by the `seconds` that `compare` records."""
+    pair = {"timed": algorithm, "other": lambda fun, bounds, *_: fun(bounds[:, 0])}
+    trials = deahc.compare(
+        pair, function, dimension=dimension, trials=repeats, max_evals=budget, workers=1
+    ).trials
+    return 1e9 * trials.seconds[trials.algorithm == "timed"].median() / budget
+
+
+def numpy_de_alone(problem: Problem, budget: int) -> Job:
+    def job() -> int:
+        numpy_de(problem, problem.bounds, budget, np.random.default_rng(1))
+        return budget
+
+    return job
+
+
+def ioh_alone(number: int, dimension: int, budget: int) -> Job:
+    import ioh
+
+    function = ioh.get_problem(number, 1, dimension)
+    points = np.random.default_rng(0).uniform(-5, 5, (30, dimension))
+    return lambda: sum(len(function(points.tolist())) for _ in range(budget // 30))
+
+
 def side_by_side(jobs: list[Job], workers: int) -> Job:
     def job() -> int:
         with ThreadPoolExecutor(workers) as threads:

@@ -5,6 +5,7 @@ import functools
 import json
 import math
 import os
+import re
 
 import nbformat
 import numpy as np
@@ -113,7 +114,10 @@ def test_what_is_unfair_is_said_in_the_run_and_marked_in_the_table(compared):
         marks = row.split("[-1pt]")[1].split("&")[2::2]  # on the second line of each entry
         assert [k for k, mark in enumerate(marks) if r"\dagger" in mark] == outside
         assert [k for k, mark in enumerate(marks) if r"\ddagger" in mark] == [2]
-    assert {rf"$\dagger$ {OUTSIDE}", rf"$\ddagger$ {EARLY}"} <= set(lines)
+    assert [line.partition(": ")[2] for line in lines if re.match(r"\$\\d+agger", line)] == [
+        OUTSIDE,
+        EARLY,
+    ]
     assert OUTSIDE in read(compared, "tables/table_01.md")
     tests = pd.read_csv(compared / "data/tables/comparison_V-C.csv").query("against == 'DE'")
     assert tests.note.dropna().tolist() == [f"μ whole: {OUTSIDE}"]

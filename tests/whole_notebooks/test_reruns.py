@@ -184,7 +184,7 @@ def answer(monkeypatch):
     [
         ({}, "DEahcSPX reaches the same error sooner than DE on sph"),
         ({"algorithms": "DEahcSPX, DE"}, "### Your comparison"),
-        ({"F": "0.5, 0.7"}, "### Your sweep"),
+        ({"F": "0.5, 0.7"}, "### Your comparison"),
     ],
 )
 def test_a_rerun_opens_with_what_it_found(typed, opening, answer, tmp_path):
@@ -192,6 +192,7 @@ def test_a_rerun_opens_with_what_it_found(typed, opening, answer, tmp_path):
     heading, first, *rest = filter(None, answer[-1].splitlines())
     assert re.fullmatch("## What the run with trials = 3, functions = sph.* found", heading)
     assert first.startswith(opening)
+    assert (sum("| +/=/- |" in line for line in rest) == 2) == ("F" in typed)
     assert [line[:14] for line in rest if "not judged" in line] == ["8 of the paper"]
     assert r"comparison\_V-C.tex" in rest[-1]
     said = "".join(read_claims(tmp_path).verdict)
