@@ -122,7 +122,7 @@ class Table:
     @property
     def score(self) -> str:
         counts = self.frame.verdict.value_counts()
-        return ", ".join(f"{counts[v]} {v}" for v in COLOURS if v in counts) or "no cells"
+        return ", ".join(f"{counts[v]} {v}" for v in COLOURS if v in counts) or "no entries"
 
     def _heading(self, row: Any) -> str:
         parts = [_text(row.sweep)]
@@ -165,7 +165,7 @@ class Table:
         if "‡" in printed or (2 * frame.stopped_early > frame.trials).any():
             yield "‡ Most trials stopped before the budget was spent."
         for note, cells in frame[frame.note.map(_text) != ""].groupby("note", sort=False):
-            where = ", ".join(cells.problem.unique()) if len(cells) < 7 else f"{len(cells)} cells"
+            where = ", ".join(cells.problem.unique()) if len(cells) < 7 else f"{len(cells)} entries"
             if cells.algorithm.nunique() == 1 < frame.algorithm.nunique():
                 where += f" under {cells.algorithm.iloc[0]}"
             yield f"{where}: {note}"
