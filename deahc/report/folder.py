@@ -55,7 +55,7 @@ def read_both(out: Path, sections: Iterable[str] = SCORED) -> tuple[list[Table],
     """The tables and the claims under both readings."""
     folders = (TABLES, OTHER_READING)
     tables = [table for folder in folders for table in read_tables(out, sections, folder)]
-    return tables, pd.concat(read_claims(out, sections, folder) for folder in folders)
+    return tables, pd.concat(read_claims(out, sections, folder) for folder in folders[::-1])
 
 
 def read_findings(out: Path, name: str = FINDINGS) -> list[list[str]]:

@@ -23,7 +23,7 @@ _VERBS = {
     INCONCLUSIVE: ("is inconclusive", "are inconclusive"),  # of an entry too
     NO_VERDICT: ("has no verdict", "have no verdict"),
     NOT_TESTED: ("was not tested", "were not tested"),
-    ELSEWHERE: ("is only partly tested here", "are only partly tested here"),
+    ELSEWHERE: ("has more parts in other sections", "have more parts in other sections"),
 }
 _WEAKEST_FIRST = [REFUTED, NOT_TESTED, ELSEWHERE, INCONCLUSIVE, IN_PART, HOLDS]
 

@@ -26,11 +26,11 @@ COUNTS = ["population", "paper_successes", "paper_trials", "successes", "trials"
 COUNTS += ["members", "budget"]
 
 
-def _is_of(result: CellResult, cell: Printed) -> bool:
+def _is_of(result: CellResult, paper: Printed) -> bool:
     ours = (result.problem, result.algorithm, result.dimension)
-    same = result.is_built_in and ours == (cell.problem, cell.algorithm, cell.dimension)
+    same = result.is_built_in and ours == (paper.problem, paper.algorithm, paper.dimension)
     is_in_place = result.place in (None, result.population)
-    return same and is_in_place and cell.population in (None, result.population)
+    return same and is_in_place and paper.population in (None, result.population)
 
 
 def _unlisted(numeral: str, runs: list[CellResult]) -> set[str]:
@@ -38,8 +38,8 @@ def _unlisted(numeral: str, runs: list[CellResult]) -> set[str]:
     if numeral not in COUNTS_EVALUATIONS:
         return set()
     cells = published(numeral)
-    unlisted = set(catalogue.SUITE) - {cell.problem for cell in cells}
-    columns = {(cell.algorithm, cell.dimension, cell.population) for cell in cells}
+    unlisted = set(catalogue.SUITE) - {paper.problem for paper in cells}
+    columns = {(paper.algorithm, paper.dimension, paper.population) for paper in cells}
     for result in runs:
         is_printed = (result.algorithm, result.dimension, result.population) in columns
         if result.successes and (result.departures or not is_printed):
@@ -54,23 +54,23 @@ def _pairs(
     """The printed cells that were run or are quoted, and then our cells that are not printed."""
     matched = set()
     problems = {result.problem for result in runs if result.is_built_in}
-    for cell in published(numeral):
-        result = next((result for result in runs if _is_of(result, cell)), None)
-        if result or (cell.is_quoted and cell.problem in problems):
+    for paper in published(numeral):
+        result = next((result for result in runs if _is_of(result, paper)), None)
+        if result or (paper.is_quoted and paper.problem in problems):
             matched.add(result)
-            yield cell, result
+            yield paper, result
     unlisted = _unlisted(numeral, runs)
     for result in runs:
         if result not in matched and result.problem not in unlisted:
             yield None, result
 
 
-def _papers_part(cell: Printed) -> dict[str, Any]:
+def _papers_part(paper: Printed) -> dict[str, Any]:
     names = ("problem", "algorithm", "dimension", "measure", "printed", "note")
-    row = {name: getattr(cell, name) for name in names}
+    row = {name: getattr(paper, name) for name in names}
     for name in ("mean", "sd", "best"):
-        row[f"paper_{name}"] = float(getattr(cell, name) or "nan")
-    return row | {"paper_successes": cell.successes, "paper_trials": cell.trials}
+        row[f"paper_{name}"] = float(getattr(paper, name) or "nan")
+    return row | {"paper_successes": paper.successes, "paper_trials": paper.trials}
 
 
 def _unusual_box(result: CellResult) -> str:
@@ -82,17 +82,17 @@ def _unusual_box(result: CellResult) -> str:
     return ""
 
 
-def _why_no_verdict(cell: Printed | None, result: CellResult) -> str:
-    if not cell:
+def _why_no_verdict(paper: Printed | None, result: CellResult) -> str:
+    if not paper:
         return "the paper has no such entry"
     if result.departures:
         return f"not the paper's settings ({result.departures})"
-    if result.count < cell.trials:
-        return f"{result.count} trials, and the paper has {cell.trials}"
+    if result.count < paper.trials:
+        return f"{result.count} trials, and the paper has {paper.trials}"
     return ""
 
 
-def _our_part(cell: Printed | None, result: CellResult, measure: str) -> dict[str, Any]:
+def _our_part(paper: Printed | None, result: CellResult, measure: str) -> dict[str, Any]:
     sample = result.sample(measure)
     row = result.heading | dataclasses.asdict(sample)
     row |= {
@@ -104,19 +104,19 @@ def _our_part(cell: Printed | None, result: CellResult, measure: str) -> dict[st
         "method": method_in_words(result.cell),
         "verdict": NO_VERDICT,
     }
-    notes = [cell.note if cell else "", result.fault, *result.caveats]
+    notes = [paper.note if paper else "", result.fault, *result.caveats]
     if not result.has_errors:
         row["successes"] = None
         notes.append("These are values, because the optimal value is not known.")
-    if cell and cell.best:
+    if paper and paper.best:
         row["best"] = float(result.measured("error").min())
-    if reason := _why_no_verdict(cell, result):
+    if reason := _why_no_verdict(paper, result):
         notes.append(f"No verdict: {reason}.")
-    elif cell:
-        row |= dataclasses.asdict(judge(cell, sample))
-        if cell.best:  # Table XI's column B goes by the same rule
+    elif paper:
+        row |= dataclasses.asdict(judge(paper, sample))
+        if paper.best:  # Table XI's column B goes by the same rule
             best = dataclasses.replace(sample, mean=row["best"])
-            row["best_verdict"] = judge(dataclasses.replace(cell, mean=cell.best), best).verdict
+            row["best_verdict"] = judge(dataclasses.replace(paper, mean=paper.best), best).verdict
     return row | {"note": " ".join(filter(None, notes))}
 
 
@@ -129,18 +129,18 @@ def _winners(runs: CellResults, measure: str) -> set[CellResult]:
 
 
 def compare_with_paper(numeral: str, runs: CellResults) -> pd.DataFrame:
-    """One row for each cell."""
+    """One row for each entry."""
     usual = "evaluations" if numeral in COUNTS_EVALUATIONS else "error"
     winning = functools.cache(functools.partial(_winners, runs))
     rows = []
     for sweep, results in grouped(runs, "sweep").items():
-        for cell, result in _pairs(numeral, results):
+        for paper, result in _pairs(numeral, results):
             row: dict[str, Any] = {"sweep": sweep, "verdict": QUOTED, "winner": False}
             row["measure"] = "value" if result and not result.has_errors else usual
-            if cell:
-                row |= _papers_part(cell)
+            if paper:
+                row |= _papers_part(paper)
             if result:
-                row |= _our_part(cell, result, row["measure"])
+                row |= _our_part(paper, result, row["measure"])
                 row["winner"] = result in winning(row["measure"])
             rows.append(row)
     frame = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(COUNTS, "Int64"))

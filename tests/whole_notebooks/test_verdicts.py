@@ -82,7 +82,7 @@ def test_the_opening_figure_shows_each_saving(stored):
 
 def test_the_report_of_one_section_counts_its_claims_under_the_printed_reading(stored):
     words = words_of(report(stored[0]))
-    assert "Of 2 main claims, 1 holds and 1 is only partly tested here." in words
+    assert "Of 2 main claims, 1 holds and 1 has more parts in other sections." in words
     assert "We judge it under the printed reading" in words
     assert "The authors have not been contacted" in words
 
@@ -109,7 +109,7 @@ def test_claims_that_an_earlier_release_wrote_are_remarks(stored, tmp_path):
     ("section", "typed", "first_outcome"),
     [
         ("V-C", {"functions": "sph"}, "Only a part of it was run, without ros, ack"),
-        ("V-G", {"functions": " ".join(SUITE)}, "holds"),
+        ("V-G", {"functions": " ".join(SUITE)}, "Our MGG+UNDX agrees with only 5 of 28"),
         ("V-D", {"populations": "50, 100, 200"}, "Only a part of it was run, without P = 300"),
         ("V-F", {"algorithms": "DEahcSPX, DEfirSPX"}, "Only a part of it was run, without DExhc"),
     ],
@@ -119,5 +119,5 @@ def test_a_claim_of_which_a_part_was_run_says_so(section, typed, first_outcome, 
     link_store(tmp_path)
     study = run_cells(notebooks()[section], out=tmp_path, stop_before="study.finish", **typed)
     first, *_ = study["study"]._claims.values()
-    assert first.outcome == first_outcome or first.finding.evidence.startswith(first_outcome)
-    assert (first.outcome == "holds") == (first_outcome == "holds")
+    assert first.finding.evidence.startswith(first_outcome)
+    assert first.outcome == ("inconclusive" if section == "V-G" else "not tested")
