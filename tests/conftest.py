@@ -54,10 +54,18 @@ def user(request, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", sys.path.copy())
     someone = User(tmp_path, options)
     monkeypatch.setattr(notices, "send", someone.said.append)
-    yield someone
-    for name, file in users_modules().items():
-        if file.is_relative_to(tmp_path):
-            del sys.modules[name]
+    return someone
+
+
+@pytest.fixture(autouse=True)
+def forget_users_modules(request, tmp_path_factory):
+    """Several tests have a module of one name."""
+    yield
+    if "tmp_path" in request.fixturenames:
+        base = tmp_path_factory.getbasetemp()
+        for name, file in users_modules().items():
+            if file.is_relative_to(base):
+                del sys.modules[name]
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -28,7 +28,7 @@ _BESIDE_ENTRY = 3  # its mark, and the gap to the next
 _CAPITAL = 1.6  # in a label, whose other letters are about as wide as digits
 _NARROWEST_LABEL = 15  # so that no built-in name is broken
 _LINES_ON_PAGE = 52
-_LABELS_IN_LINE = 17  # so many letters of them add a line to the heading and the note
+_LABELS_IN_LINE = 14  # so many letters of them add a line to the heading and the note
 
 
 class Entry(NamedTuple):

@@ -68,7 +68,8 @@ def load(out: str | os.PathLike[str]) -> Results:
     if not (out / TRIALS / "trials.csv").exists():
         raise FileNotFoundError(f"{out} is not a folder that deahc.compare has written")
     names = {"problem": str, "algorithm": str}
-    trials = text.read_csv(out / TRIALS / "trials.csv", dtype=names, float_precision="round_trip")
+    exact = {"error": float, "seconds": float}  # pandas may lose the last digit
+    trials = text.read_csv(out / TRIALS / "trials.csv", dtype=names, converters=exact)
     curves = text.read_csv(out / TRIALS / "curves.csv", dtype=names | {"error": np.float32})
     if (out / RECORD).exists():
         record = json.loads((out / RECORD).read_bytes())
@@ -79,9 +80,7 @@ def load(out: str | os.PathLike[str]) -> Results:
     else:
         record = {"cells": _cells_of_format_1(out, trials), "copies": []}
     kinds = dict.fromkeys(["population", "place", "block"], "Int64")
-    cells = (
-        pd.DataFrame(record["cells"]).astype(kinds | {"optimal_value": float}).fillna({"sweep": ""})
-    )
+    cells = pd.DataFrame(record["cells"]).astype(kinds | {"optimal_value": float}).assign(sweep="")
     runs = curves.groupby([*_CELL, "trial"], sort=False)
     arrays = runs.agg(marks=("evaluations", list), curve=("error", list)).map(np.array)
     frame = cells.merge(trials.filter([*_CELL, *OUTCOME, *DETAILS])).join(

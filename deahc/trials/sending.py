@@ -28,6 +28,7 @@ from deahc.trials.users_code import TURN, UsersCell
 
 Modules = dict[tuple[Path, Path], bytes]  # each text, by its root and its path from there
 ADVICE = "Move the set-up into a module that your code imports, or leave out workers and scheduler."
+_OWN_PATH = sys.path.copy()  # in a Dask worker, without the folders of earlier runs
 _CACHED = type(functools.cache(id))
 _opened: dict[uuid.UUID, tuple[contextvars.Context, UsersCell]] = {}  # in a worker, the last one
 
@@ -100,7 +101,7 @@ def _install(modules: frozenset[tuple[tuple[Path, Path], bytes]]) -> Any:
             copy.parent.mkdir(parents=True, exist_ok=True)
             copy.write_bytes(text)
     roots = {str(root) for (root, _), _ in modules}
-    sys.path[:0] = [copies.name, *roots]
+    sys.path[:] = [copies.name, *roots, *_OWN_PATH]
     return copies
 
 

@@ -54,11 +54,11 @@ def test_a_greek_label_compiles_to_dvi_too(tmp_path):
 def test_each_part_fits_a_two_column_article_and_has_the_reference(names, parts, tmp_path):
     runs = made_up(names, 8, 100)
     compiled(results_of(runs, names[1]).latex(), tmp_path)
-    latex = results_of(runs.where(problem=SUITE[:11]), names[1]).latex()
+    latex = results_of(runs.where(problem=SUITE[:6]), names[1]).latex()
     tables = latex.split(r"\begin{table")[1:]
     assert len(tables) == len(set(re.findall(r"\\label\{tab:.*\}", latex))) == parts
     assert all(r"\caption{Continued.}" in table and "Holm" not in table for table in tables[1:])
-    assert [table.count("bfseries") > 5 for table in tables] == [True, False][:parts]
+    assert [table.count("bfseries") > 3 for table in tables] == [True, False][:parts]
 
     def unwrapped(words):
         return re.sub(r"\\shortstack|\\strut|\[-3pt\]|[\\{} ]", "", words)
