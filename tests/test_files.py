@@ -35,3 +35,13 @@ def test_a_file_that_stays_in_use_is_named_and_kept(tmp_path, monkeypatch):
     with pytest.raises(PermissionError, match=r"table\.csv"):
         files.write_atomically(tmp_path / "table.csv", "new")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_file_is_on_the_disk_before_it_takes_the_old_ones_name(tmp_path, monkeypatch):
+    path, seen = tmp_path / "saved", []
+    path.write_text("old")
+    monkeypatch.setattr(
+        os, "fsync", lambda fd: seen.append((os.fstat(fd).st_size, path.read_text()))
+    )
+    files.write_atomically(path, "newer")
+    assert (seen, path.read_text()) == ([(5, "old")], "newer")

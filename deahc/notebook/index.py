@@ -96,13 +96,13 @@ NOTEBOOKS = {
     "why": Notebook("beyond/why", _OF_A_STUDY),
 }
 _MINUTES = {
-    "V-C": 1,
-    "V-D": 2,
-    "V-E": 6,
+    "V-C": 0.7,
+    "V-D": 1.2,
+    "V-E": 5,
     "V-F": 1,
-    "V-G": 3,
+    "V-G": 2.2,
     "V-H": 2,
-    "length": 1,
+    "length": 1.3,
     "findings": 0.6,
 }
 

@@ -107,3 +107,44 @@ def test_so_it_is_in_a_worker(user, route):
         user.type(MEMORIES)
         user.type("config.F = 0.5\ndel show")
     user.type(CHECK)["check"]("alg" if route == "name" else None, **user.options)
+
+
+POOLED = """
+    import multiprocessing, deahc
+    def helper(k):
+        return k + 1
+    def search(fun, *_):
+        with multiprocessing.Pool(1) as pool:
+            fun(pool.map(helper, [2]))
+    if __name__ == "__main__":
+        results = deahc.compare([search, "DE"], "sph", dimension=1, trials=1, max_evals=9)
+        print(results.trials.error[0])
+    """
+
+
+@pytest.mark.slow
+def test_a_search_may_map_its_helper_over_a_pool(user):
+    user.write("script.py", POOLED)
+    done = run([sys.executable, "script.py"], user.folder)
+    assert (done.stdout.split(), "restart" in done.stderr.lower()) == (["9.0"], False)
+
+
+@pytest.mark.slow
+def test_under_autoreload_the_trials_run_what_the_kernel_runs(user):
+    user.write("alg.py", "def search(fun, *_):\n    fun([1])")
+    cells = ["%load_ext autoreload\n%autoreload 2\nimport os, deahc\nfrom alg import search"]
+    for level in (2, 3):
+        text = f"def helper():\n    return {level}\ndef search(fun, *_):\n    fun([helper()])\n"
+        cells.append(f"print({text!r}, file=open('alg.py', 'w'), flush=True)")
+        cells[-1] += f"\nos.utime('alg.py', (2e9, 2e9 + {level}))"
+        call = "deahc.compare([search, 'DE'], 'sph', dimension=1, trials=1, max_evals=9)"
+        cells.append(f"assert {call}.trials.error[0] == {level**2}\nprint('ran')")
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
+    assert nbclient.execute(notebook, str(user.folder)).cells[-1].outputs[-1].text == "ran\n"
+
+
+def test_an_annotation_need_not_be_defined(user):
+    """From Python 3.14 on, that takes no import from the future."""
+    future = "" if sys.version_info >= (3, 14) else "from __future__ import annotations\n"
+    names = user.type(future + "def search(fun, bounds, n, rng: Generator):\n    fun([2])")
+    assert user.compare(names["search"]) == [[4] * 3]

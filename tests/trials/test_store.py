@@ -295,3 +295,18 @@ def test_a_sample_minds_another_machines_arithmetic(cpu, computed, tmp_path):
     about["made_with"] |= cpu
     write_cell(tmp_path / file_name(cell), about, records, cell.marks)
     assert trials(tmp_path, [cell], 1)[1] == (computed, 1 - computed)
+
+
+def test_trials_that_another_machine_began_are_checked_only_there(tmp_path):
+    cell = small_cell(method="MA-S2", budget=200)
+    Store(tmp_path).save(cell, run_trials(cell, [0]))
+    path = tmp_path / file_name(cell)
+    about, records = read_cell(path)
+    records["error"] *= 2
+    write_cell(
+        path, about | {"made_with": dict.fromkeys(about["made_with"], "other")}, records, cell.marks
+    )
+    Store(tmp_path).save(cell, run_trials(cell, [1]))
+    assert Store(tmp_path).repeatable(tmp_path, cell)["trial"].tolist() == [1]
+    found = verify([path], everything=True, workers=1)
+    assert (found.failures, len(found.skipped)) == ([], 1)

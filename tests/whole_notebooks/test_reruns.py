@@ -206,3 +206,12 @@ def test_the_top_says_what_failed_and_what_was_not_written(answer, tmp_path):
     assert "mine on sph: trial 0 raised NameError: name 'size'" in answer[-1]
     assert "The comparison was not written" in answer[-1]
     assert re.search(r"earlier run were removed:.*comparison\\_V-C\.tex", answer[-1])
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_without_the_cell_at_the_top_the_answer_is_shown_at_the_end(tmp_path, monkeypatch):
+    shown = []
+    monkeypatch.setattr(kernel, "fill_answer", lambda _: False)
+    monkeypatch.setattr(kernel, "show_markdown", shown.append)
+    rerun("V-C", tmp_path, functions="sph")
+    assert re.match(r"\*\*Any result at the top is an earlier run's.*\s+## What the run", shown[-1])
