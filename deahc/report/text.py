@@ -88,7 +88,10 @@ def read_csv(path: Path, **options: Any) -> pd.DataFrame:
     """What `csv` was given. Only an empty field is missing, so that "NA" stays a name."""
     frame = pd.read_csv(path, keep_default_na=False, na_values=[""], **options)
     guard = re.compile(f"^'{_FORMULA}")
-    return frame.replace(guard, "", regex=True).rename(columns=lambda name: guard.sub("", name))
+    for name in frame:
+        if pd.api.types.infer_dtype(frame[name]) == "string":
+            frame[name] = frame[name].str.replace(guard, "", regex=True)
+    return frame.rename(columns=lambda name: guard.sub("", name))
 
 
 def number(value: Any) -> str:

@@ -4,6 +4,7 @@ The snapshot holds all the data, and puts them in their places for each trial. S
 its bare code, with empty cells, and with its module's own globals or else an empty namespace.
 """
 
+import builtins
 import contextvars
 import dataclasses
 import functools
@@ -79,7 +80,8 @@ class _Unpacker(pickle.Unpickler):
         number, module, name = key
         if module:
             return vars(importlib.import_module(module))
-        return self._namespaces.setdefault(number, {"__name__": name} if name else {})
+        empty = {"__builtins__": builtins}  # NumPy's C code imports by way of its caller's
+        return self._namespaces.setdefault(number, empty | {"__name__": name} if name else empty)
 
 
 def _texts_of_modules() -> Modules:

@@ -76,7 +76,7 @@ def friedman_p(ranks: Matrix) -> float:
         return sum(column.sum(axis) ** 2 for column in columns)
 
     test = scipy.stats.permutation_test(
-        ranks.T,
+        list(ranks.T),
         spread,
         permutation_type="samples",
         n_resamples=SHUFFLES,

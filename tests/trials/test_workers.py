@@ -119,3 +119,10 @@ def test_a_long_run_on_one_core_says_once_what_workers_would_do(user, monkeypatc
     assert user.compare(names["search"], trials=9) == [[(os.getpid() % 97) ** 2] * 9]
     (advice,) = user.said
     assert "about 3 min to go on one core. With workers=8" in advice
+
+
+@elsewhere
+def test_compiled_code_may_import_from_a_users_frame_in_a_worker(user):
+    """`time.strptime` does, as NumPy's `mean` does at its first call."""
+    names = user.type("import time\ndef search(fun, *_):\n    fun([time.strptime('2', '%d')[2]])")
+    assert user.compare(names["search"]) == [[4] * 3]
