@@ -41,6 +41,11 @@ def _module_of(namespace: Any) -> str | None:
     return name if is_importable and name != "__main__" else None
 
 
+def _function(code: CodeType, namespace: dict[str, Any], *rest: Any) -> FunctionType:
+    namespace.setdefault("__builtins__", builtins)  # compiled code imports by way of its caller's
+    return FunctionType(code, namespace, *rest)
+
+
 def _cached(function: Callable[..., Any], settings: dict[str, Any]) -> Any:
     return functools.lru_cache(**settings)(function)
 
@@ -59,7 +64,7 @@ class _Packer(cloudpickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
         if isinstance(thing, FunctionType) and id(thing) in self._holders:
             parts = thing.__code__, thing.__globals__, thing.__name__, None, thing.__closure__
-            return FunctionType, parts
+            return _function, parts
         if isinstance(thing, CellType) and id(thing) in self._holders:
             return CellType, ()
         if isinstance(thing, CodeType):  # cloudpickle would drop the name of its file
@@ -80,8 +85,7 @@ class _Unpacker(pickle.Unpickler):
         number, module, name = key
         if module:
             return vars(importlib.import_module(module))
-        empty = {"__builtins__": builtins}  # NumPy's C code imports by way of its caller's
-        return self._namespaces.setdefault(number, empty | {"__name__": name} if name else empty)
+        return self._namespaces.setdefault(number, {"__name__": name} if name else {})
 
 
 def _texts_of_modules() -> Modules:
