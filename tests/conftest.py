@@ -1,6 +1,7 @@
 import signal
 import sys
 
+import matplotlib
 import pytest
 from hypothesis import Phase, settings
 from support import dask_or_skip
@@ -19,6 +20,7 @@ settings.register_profile(
     phases=[Phase.explicit, Phase.generate],  # shrinking a failure can take minutes
 )
 settings.load_profile("seeded")
+matplotlib.use("Agg")  # so that no test opens a window
 
 # A shell starts a background job with Ctrl-C ignored, and the tests' children would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)

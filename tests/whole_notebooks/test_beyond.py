@@ -2,7 +2,6 @@
 
 import re
 
-import matplotlib
 import pytest
 from notebook_cells import run_cells
 from support import (
@@ -55,7 +54,6 @@ def test_each_study_runs_small(name, functions, tmp_path):
 
 def test_the_worked_example_runs_small_and_draws_its_diagrams():
     packages_or_skip("cma", "ioh", "iohinspector", "scikit_posthocs")
-    matplotlib.use("Agg")
     names = run_cells(TO_COPY["today"], functions="bbob-f1 bbob-f8", trials=2, budget=40)
     assert names["results"].ranks.groupby("dimension").size().to_dict() == {5: 5, 10: 5}
     drawn = [axis for k in names["plt"].get_fignums() for axis in names["plt"].figure(k).axes]
