@@ -54,6 +54,15 @@ def signature(function: Any) -> inspect.Signature:
     return inspect.signature(function)
 
 
+def takes(function: Any, *arguments: str) -> bool:
+    """Whether it can be called with so many arguments."""
+    try:
+        signature(function).bind(*arguments)
+    except TypeError:
+        return False
+    return True
+
+
 def real(what: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e308:  # type: ignore[operator]

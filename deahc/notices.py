@@ -1,6 +1,7 @@
 """Telling the user what a long run is doing. DEAHC_QUIET turns it off."""
 
 import contextlib
+import functools
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -47,6 +48,11 @@ def _stream() -> contextlib.AbstractContextManager[TextIO]:
 def send(text: str) -> None:
     with _stream() as stream:
         print(text, file=stream, flush=True)
+
+
+@functools.cache
+def send_once(text: str) -> None:
+    send(text)
 
 
 def send_to_terminal(text: str) -> None:

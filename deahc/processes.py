@@ -32,18 +32,12 @@ def _follow(lifeline: Any, prepare: Callable[[], None] | None) -> None:
 
 @contextlib.contextmanager
 def process_pool(workers: int, prepare: Callable[[], None] | None = None) -> Iterator[Executor]:
-    """Each worker calls `prepare` when it starts."""
+    """Each worker calls `prepare` when it starts. Use `submit`: after an error `map` would cancel
+    what waits, and loky's shutdown breaks on that."""
     import loky
 
-    class Pool(loky.ProcessPoolExecutor):
-        def submit(self, *task: Any, **keywords: Any) -> Any:
-            """`map` cancels what waits after an error, and loky's shutdown then breaks on it."""
-            future = super().submit(*task, **keywords)
-            future.cancel = lambda: False
-            return future
-
     lifeline, our_end = multiprocessing.Pipe(duplex=False)
-    pool = Pool(workers, initializer=_follow, initargs=(lifeline, prepare))
+    pool = loky.ProcessPoolExecutor(workers, initializer=_follow, initargs=(lifeline, prepare))
     with lifeline, our_end:
         try:
             yield pool

@@ -221,17 +221,6 @@ def _checked(what: str, value: Any, high: float) -> float:
     return value if isinstance(value, DefaultValue) else checks.real(what, value, 0, high)
 
 
-def _as_climb(function: Any) -> PlainFunction:
-    try:
-        checks.signature(function).bind("fun", "x", "values", "best", "rng")
-    except TypeError:
-        raise TypeError(
-            "local_search must be a LocalSearch, or a function that takes "
-            f"(fun, x, values, best, rng), not {function!r}"
-        ) from None
-    return PlainFunction(search=function)
-
-
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class DifferentialEvolution(Algorithm):
     """DE, composed from its parts. The defaults are the paper's DE/rand/1/bin.
@@ -253,10 +242,6 @@ class DifferentialEvolution(Algorithm):
     updating: str = "deferred"
 
     def __post_init__(self) -> None:
-        name = str(self.strategy).lower()
-        if name not in STRATEGIES and name.startswith(("randtobest", "currenttobest")):
-            valid = ", ".join(STRATEGIES)
-            raise ValueError(f"SciPy's strategy {self.strategy!r} is not supported; valid: {valid}")
         f: Any = self.mutation
         if isinstance(f, tuple | list | np.ndarray) and np.shape(f) == (2,):
             f = tuple(sorted(_checked("mutation (F)", end, 2) for end in f))
@@ -269,8 +254,14 @@ class DifferentialEvolution(Algorithm):
             control=checks.one_of("control", self.control, CONTROLS),
             updating=checks.one_of("updating", self.updating, ("deferred", "immediate")),
         )
-        if not isinstance(self.local_search, LocalSearch | PlainFunction | None):
-            vars(self)["local_search"] = _as_climb(self.local_search)
+        climb: Any = self.local_search
+        if checks.takes(climb, "fun", "x", "values", "best", "rng"):
+            vars(self)["local_search"] = PlainFunction(search=climb)
+        elif not isinstance(climb, LocalSearch | PlainFunction | None):
+            raise TypeError(
+                "local_search must be a LocalSearch, or a function that takes "
+                f"(fun, x, values, best, rng), not {climb!r}"
+            )
 
     def default_boundary(self) -> str:
         return "midpoint" if self.control == "L-SHADE" else "reflect"

@@ -3,7 +3,6 @@
 Each is restarted until the budget is spent or the target is reached. They cannot pause.
 """
 
-import contextlib
 import dataclasses
 import itertools
 import warnings
@@ -12,28 +11,10 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy.optimize
 
-from deahc.algorithms.engine.run import Algorithm, Run, evaluate, reserve, start_box
+from deahc.algorithms.engine.plain import Fun, until_the_end
+from deahc.algorithms.engine.run import Algorithm, Run, start_box
 from deahc.compiled.arrays import Matrix, Vector
 from deahc.compiled.stream import uniforms
-from deahc.compiled.structs import Struct
-
-_ROWS = 256
-
-
-class _RunOverError(Exception):
-    pass
-
-
-def _values(run: Run, points: Matrix) -> list[float]:
-    values: list[float] = []
-    for start in range(0, len(points), _ROWS):
-        part = points[start : start + _ROWS]
-        run.batch.points[: len(part), : run.dimension] = part
-        evaluate(run, len(part))
-        if run.stop:
-            raise _RunOverError
-        values += run.batch.values[: len(part)].tolist()
-    return values
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,20 +22,19 @@ class Peer(Algorithm):
     portable: ClassVar[bool] = False
     revision: ClassVar[str] = "2d2c32617da0e162"
 
-    def start(self, run: Run) -> Struct:
-        reserve(run, _ROWS)
-        return Struct()
+    def start(self, run: Run) -> Any:
+        return Fun(run)
 
-    def advance(self, run: Run, state: Struct) -> None:
-        low, high = start_box(run).T
-        with contextlib.suppress(_RunOverError), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+    def advance(self, run: Run, state: Fun) -> None:
+        box = start_box(run)
+        low, high = box.T
+        with until_the_end(run), warnings.catch_warnings(action="ignore"):
             for restarts in itertools.count():
                 draws = uniforms(run.stream, run.dimension + 1)
                 somewhere = low + (0.1 + 0.8 * draws[1:]) * (high - low)
-                self.search(run, somewhere, 1 + int(draws[0] * 2**30), restarts)
+                self.search(state, box, somewhere, 1 + int(draws[0] * 2**30), restarts)
 
-    def search(self, run: Run, somewhere: Vector, seed: int, restarts: int) -> None:
+    def search(self, fun: Fun, box: Matrix, somewhere: Vector, seed: int, restarts: int) -> None:
         raise NotImplementedError
 
 
@@ -65,19 +45,18 @@ class CMAES(Peer):
     A point outside the box is clipped, and its value raised with its distance from the box.
     """
 
-    def search(self, run: Run, somewhere: Vector, seed: int, restarts: int) -> None:
+    def search(self, fun: Fun, box: Matrix, somewhere: Vector, seed: int, restarts: int) -> None:
         import cma
 
-        n = run.dimension
         normal = np.random.default_rng(seed).standard_normal
-        width = float(np.mean((run.start_upper - run.start_lower)[:n]))
+        width = float(np.diff(box).mean())
         options = {"verbose": -9, "seed": np.nan, "randn": lambda *shape: normal(shape)}
-        options["popsize"] = (4 + int(3 * np.log(n))) << restarts
+        options["popsize"] = (4 + int(3 * np.log(len(box)))) << restarts
         strategy = cma.CMAEvolutionStrategy(somewhere, 0.2 * width, options)
         while not strategy.stop():
             drawn = strategy.ask()
-            clipped = np.clip(drawn, run.lower[:n], run.upper[:n])
-            values = np.array(_values(run, clipped))
+            clipped = np.clip(drawn, *box.T)
+            values = fun(clipped)
             excess = np.abs(drawn - clipped).sum(axis=1) / strategy.sigma
             strategy.tell(drawn, (values + (np.median(values) - values.min()) * excess).tolist())
 
@@ -92,18 +71,16 @@ class SciPyDefault(Peer):
 
     offset: float = 0.0
 
-    def search(self, run: Run, somewhere: Vector, seed: int, restarts: int) -> None:
-        scipy.optimize.differential_evolution(
-            lambda x: _values(run, x[None])[0] + self.offset, start_box(run), rng=seed
-        )
+    def search(self, fun: Fun, box: Matrix, somewhere: Vector, seed: int, restarts: int) -> None:
+        scipy.optimize.differential_evolution(lambda x: fun(x) + self.offset, box, rng=seed)
 
 
+@dataclasses.dataclass
 class PygmoFunction:
     """Any function of a point, in the shape that pygmo asks for."""
 
-    def __init__(self, function: Any, box: Matrix) -> None:
-        self.function = function
-        self.box = box
+    function: Any
+    box: Matrix
 
     def fitness(self, x: Vector) -> tuple[float]:
         return (self.function(x),)
@@ -116,10 +93,10 @@ class PygmoFunction:
 class Pygmo1220(Peer):
     """pygmo's self-adaptive `de1220`, with five members for each variable."""
 
-    def search(self, run: Run, somewhere: Vector, seed: int, restarts: int) -> None:
+    def search(self, fun: Fun, box: Matrix, somewhere: Vector, seed: int, restarts: int) -> None:
         import pygmo
 
-        problem = pygmo.problem(PygmoFunction(lambda x: _values(run, x[None])[0], start_box(run)))
-        population = pygmo.population(problem, max(5 * run.dimension, 8), seed=seed)
-        algorithm = pygmo.de1220(gen=run.budget, ftol=1e-12, xtol=1e-12, seed=seed)
+        problem = pygmo.problem(PygmoFunction(fun, box))
+        population = pygmo.population(problem, max(5 * len(box), 8), seed=seed)
+        algorithm = pygmo.de1220(gen=fun.max_evals, ftol=1e-12, xtol=1e-12, seed=seed)
         pygmo.algorithm(algorithm).evolve(population)

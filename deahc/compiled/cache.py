@@ -22,7 +22,6 @@ from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
 from deahc import notices
-from deahc.compiled.probe import check_arithmetic
 from deahc.files import write_atomically
 from deahc.locations import PACKAGE
 
@@ -49,13 +48,6 @@ def _root() -> Path:
     return Path(os.environ.get("DEAHC_CACHE_DIR") or platformdirs.user_cache_path("deahc"))
 
 
-@functools.cache
-def _before_compiling() -> None:
-    """Only a compiler that has passed its trial writes to the cache, so loading needs none."""
-    notices.send("deahc: compiling; later runs will use the cache.")
-    check_arithmetic()
-
-
 class SealedCache(caching.NullCache):
     """What a numba dispatcher asks for compiled code before it compiles."""
 
@@ -79,7 +71,7 @@ class SealedCache(caching.NullCache):
             seal, payload = content[:32], content[32:]
             if seal == self._seal(payload):
                 return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
-        _before_compiling()
+        notices.send_once("deahc: compiling; later runs will use the cache.")
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:

@@ -35,23 +35,15 @@ def _is_in_file(item: Any) -> bool:
     return isinstance(thing, str) and ":" in thing and not thing.startswith("__main__:")
 
 
-def _takes(thing: Any, *arguments: str) -> bool:
-    try:
-        checks.signature(thing).bind(*arguments)
-    except TypeError:
-        return False
-    return True
-
-
 def _as_algorithm(thing: Any) -> Algorithm:
     """A class that takes other arguments stands for an instance of it."""
     if isinstance(thing, Algorithm):
         return thing
-    if _takes(thing, "fun", "bounds", "max_evals", "rng"):
+    if checks.takes(thing, "fun", "bounds", "max_evals", "rng"):
         return PlainFunction(search=thing)
     if inspect.isclass(thing):
         return _as_algorithm(thing())
-    if _takes(thing, "fun", "x", "values", "best", "rng"):
+    if checks.takes(thing, "fun", "x", "values", "best", "rng"):
         raise TypeError("it is a climb, so give deahc.DifferentialEvolution(local_search=it)")
     raise TypeError("it takes other arguments" if callable(thing) else f"it is {thing!r}")
 
@@ -60,7 +52,9 @@ def _as_problem(thing: Any, dimension: int) -> Problem:
     """A second argument with a default is the user's own, unless it is called `trial`."""
     if isinstance(thing, Problem):
         return thing
-    is_for_each = not _takes(thing, "dimension") or "trial" in checks.signature(thing).parameters
+    is_for_each = (
+        not checks.takes(thing, "dimension") or "trial" in checks.signature(thing).parameters
+    )
     if is_for_each:
         with seeding.lent(), Snapshot.of(thing, None).bound() as copy:
             problem = copy.function(dimension, 0)

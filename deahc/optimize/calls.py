@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import itertools
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -72,7 +71,8 @@ def evaluator(
 
             def spread(points: Matrix) -> list[float]:
                 parts = np.array_split(points, min(4 * workers, len(points)))
-                return list(itertools.chain.from_iterable(pool.map(_run_kept, parts)))
+                futures = [pool.submit(_run_kept, part) for part in parts]
+                return [value for future in futures for value in future.result()]
 
             yield spread
     elif vectorized:

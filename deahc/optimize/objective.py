@@ -9,6 +9,7 @@ import numpy as np
 
 from deahc.compiled.arrays import Matrix
 from deahc.compiled.batch import INFEASIBLE, Objective, PythonObjective
+from deahc.optimize import jitted
 from deahc.optimize.calls import evaluator
 from deahc.optimize.constraints import Constraints
 from deahc.optimize.plan import Plan
@@ -72,21 +73,19 @@ def serving(
     vectorized: bool,
     workers: Any,
 ) -> Iterator[Objective]:
+    is_plain = not constraints and not len(plan.integers)  # only Python moves or rounds points
     if isinstance(fun, Problem):
         if isinstance(fun.function, CompiledFunction):
-            if not constraints and not len(plan.integers):
+            if is_plain:
                 yield objective_of(fun, plan.seed)
-                return
-            values_at = fun.function.evaluator(len(plan.box), plan.seed)
-            yield UserObjective(values_at, True, plan, constraints)
+            else:
+                values_at = fun.function.evaluator(len(plan.box), plan.seed)
+                yield UserObjective(values_at, True, plan, constraints)
             return
         fun = fun.function
     takes_batches = vectorized or workers != 1
-    if hasattr(fun, "py_func") and not (constraints or takes_batches):
-        from deahc.optimize import jitted
-
-        if jitted.can_run_compiled(fun, args):
-            yield jitted.JittedObjective(fun, args, plan)
-            return
+    if is_plain and not takes_batches and jitted.can_run_compiled(fun, args):
+        yield jitted.JittedObjective(fun, args)
+        return
     with evaluator(fun, args, vectorized, workers) as function:
         yield UserObjective(function, takes_batches, plan, constraints)

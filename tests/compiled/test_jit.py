@@ -1,8 +1,8 @@
 """A mistake in compiled code, or a numba that will not do, ends in an exception."""
 
-import ast
 import importlib
 import tomllib
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from support import BOX, ROOT, bowl, python
 
 import deahc
 from deahc.algorithms import crossovers
-from deahc.compiled import internals, jit, passes, rows, stream
+from deahc.compiled import jit, passes, rows, stream
 from deahc.compiled.batch import Batch, new_batch
 from deahc.compiled.jit import address_of, call
 from deahc.compiled.lanes import load, store, total
@@ -88,37 +88,10 @@ def test_disabling_numba_is_said_not_to_apply(tmp_path):
     assert "NUMBA_DISABLE_JIT does not apply" in done.stderr
 
 
-def test_the_list_of_internals_has_every_import_from_numbas_core():
-    trees = [ast.parse(path.read_text("utf-8")) for path in ROOT.glob("deahc/**/*.py")]
-    nodes = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
-    imported = {f"{node.module}.{alias.name}" for node in nodes for alias in node.names}
-    listed = [f"{m}.{name}." for m, names in internals.INTERNALS.items() for name in names.split()]
-    for name in imported:
-        if name.startswith("numba.core") and not name.startswith("numba.core.errors"):
-            assert any(entry.startswith(f"{name}.") for entry in listed), name
+@pytest.mark.parametrize("version", [(0, 61), (0, 69)])
+def test_a_numba_outside_the_projects_range_is_refused(version, monkeypatch):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    assert f"numba{internals.WORKING}" in project["dependencies"]
-
-
-def test_a_numba_that_lacks_an_internal_is_refused(monkeypatch):
-    monkeypatch.delattr("numba.core.compiler.CompileResult._rebuild")
-    with pytest.raises(ImportError, match=f"_rebuild is gone.*numba{internals.WORKING}"):
+    (wanted,) = (line for line in project["dependencies"] if line.startswith("numba"))
+    monkeypatch.setattr("numba.version_info", SimpleNamespace(short=version))
+    with pytest.raises(ImportError, match=f'pip install "{wanted}"'):
         importlib.reload(deahc.compiled)
-
-
-@pytest.mark.slow
-def test_a_numba_that_rounds_otherwise_is_refused_and_caches_nothing(tmp_path):
-    program = """
-from llvmlite.ir import IRBuilder
-def fusing(plain):
-    return lambda self, a, b, **_: plain(self, a, b, flags=["contract"])
-IRBuilder.fmul, IRBuilder.fsub = fusing(IRBuilder.fmul), fusing(IRBuilder.fsub)
-import deahc
-for _ in range(2):
-    try:
-        deahc.problem("sph", 2)([1, 2])
-    except RuntimeError as error:
-        print(error)"""
-    said = python(program, DEAHC_CACHE_DIR=str(tmp_path)).stdout
-    assert said.count("other bits") == said.count(f"numba{internals.WORKING}") == 2
-    assert not list(tmp_path.iterdir())

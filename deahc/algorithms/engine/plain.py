@@ -45,11 +45,6 @@ class _TrialOverInThread(_TrialOver, Exception):
     """A pool of threads passes on only an Exception."""
 
 
-@functools.cache
-def _name_once(lines: str) -> None:
-    notices.send(f"\ndeahc: this code swallows the exception that ends its trial:\n{lines}")
-
-
 def _insist() -> None:
     """A bare `except` would swallow Ctrl-C too. So raise again from the top of the code's loop,
     which is outside its `try`."""
@@ -65,7 +60,8 @@ def _insist() -> None:
     frames = list(
         itertools.takewhile(lambda f: not is_ours(f), itertools.dropwhile(is_ours, stack))
     )
-    _name_once("".join(traceback.format_stack(frames[0], limit=1)))
+    (lines,) = traceback.format_stack(frames[0], limit=1)
+    notices.send_once(f"\ndeahc: this code swallows the exception that ends its trial:\n{lines}")
     if threading.current_thread() is threading.main_thread():
         for frame in frames:
             frame.f_trace = functools.partial(raise_at_top, frame.f_lasti)
