@@ -101,21 +101,9 @@ def _reproduce(arguments: argparse.Namespace) -> int:
     records = pd.DataFrame(outcome.record for outcome in done)
     print(f"Computed {records.computed.sum():,} runs and reused {records.reused.sum():,}.")
     print(f"Open {out / execution.report_name(settings.folder)}.")
-    for warning in [*records.faults.sum(), *warnings, *provenance.outdated(out).values()]:
+    for warning in [*records.faults.sum(), *warnings, *provenance.outdated(out)]:
         print(f"deahc: {warning}", file=sys.stderr)
     return 1 if records.failed.any() else 0
-
-
-def _find_store(chosen: str | None) -> Path:
-    places = [Path(), Path("results")]
-    if chosen:
-        places = [Path(chosen)]
-    elif clone := locations.checkout():
-        places.insert(0 if Path.cwd().is_relative_to(clone) else len(places), clone)
-    for place in places:
-        if any(place.glob("data/runs/*.npz")):
-            return place / "data/runs"
-    raise ValueError(f"no runs in {chosen or 'results'}; `deahc reproduce` makes them")
 
 
 def _verify(arguments: argparse.Namespace) -> int:
@@ -125,18 +113,19 @@ def _verify(arguments: argparse.Namespace) -> int:
     from deahc.trials.verify import verify
 
     workers = parameters.convert({"workers": arguments.workers})["workers"] or available_cores()
-    store = _find_store(arguments.out)
-    paths = sorted(store.glob("*.npz"))
-    result = verify(paths, everything=arguments.all, workers=workers)
-    for reason, count in collections.Counter(result.skipped).items():
+    store = Path(arguments.out or locations.checkout() or "results") / "data" / "runs"
+    if not (paths := sorted(store.glob("*.npz"))):
+        raise ValueError(f"no runs in {store}; `deahc reproduce` makes them")
+    matched, failures, skipped = verify(paths, everything=arguments.all, workers=workers)
+    for reason, count in collections.Counter(skipped).items():
         print(f"skipped {count:,} of the cells: {reason}")
-    for line in result.failures:
+    for line in failures:
         print(f"FAILED {line}")
-    matched = f"{result.trials:,} trials of {result.cells:,} cells match bit for bit"
-    if not result.cells:
-        matched = "nothing was verified"
-    print(f"{store}: {matched}; {len(result.failures)} failed, {len(result.skipped)} skipped.")
-    return 1 if result.failures or not result.cells else 0
+    found = f"{sum(matched):,} trials of {len(matched):,} cells match bit for bit"
+    if not matched:
+        found = "nothing was verified"
+    print(f"{store}: {found}; {len(failures)} failed, {len(skipped)} skipped.")
+    return 1 if failures or not matched else 0
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -242,6 +242,8 @@ class DifferentialEvolution(Algorithm):
     updating: str = "deferred"
 
     def __post_init__(self) -> None:
+        if str(self.strategy).lower().startswith(("randtobest", "currenttobest")):
+            raise ValueError(f"SciPy's strategy {self.strategy!r} is not among {STRATEGIES}")
         f: Any = self.mutation
         if isinstance(f, tuple | list | np.ndarray) and np.shape(f) == (2,):
             f = tuple(sorted(_checked("mutation (F)", end, 2) for end in f))

@@ -12,7 +12,6 @@ from collections.abc import Mapping
 from concurrent.futures import Future, wait
 from pathlib import Path
 from typing import Any, NamedTuple
-from urllib.parse import quote
 
 import nbformat
 import papermill
@@ -32,6 +31,8 @@ from deahc.trials.failures import without_paths
 _KERNEL = "deahc-reproduce"
 _LONGEST_SOCKET = 90  # bytes in the path of a Unix socket's folder
 _SAVING_SECONDS = 0.7
+# An output folder has only the notebooks, so a link to any other file becomes text there.
+_LINK_TO_CLONE = re.compile(r"\[([^][]*)\]\((?![^)]*\.ipynb|#)[^):]*\)")
 
 
 def share_out(names: list[str], given: Mapping[str, Any]) -> dict[Settings, dict[str, Any]]:
@@ -69,20 +70,7 @@ def _kernel_manager(scratch: Path, stage: Path) -> AsyncKernelManager:
     return manager
 
 
-def _relink(markdown: str, source: Path, target: Path) -> str:
-    """Make links that led from the source's folder lead to the same files from the target's. From
-    outside the clone they would spell out its path, so there they become text."""
-
-    def relinked(link: re.Match[str]) -> str:
-        if not target.is_relative_to(locations.shipped("notebooks").parent):
-            return link[1]
-        path = os.path.relpath(source.parent / link[2], target.parent)
-        return f"[{link[1]}]({quote(Path(path).as_posix())}{link[3]})"
-
-    return re.sub(r"\[([^][]*)\]\(([\w./-]+\.(?:ipynb|md))([^)]*)\)", relinked, markdown)
-
-
-def _tidy(notebook: Any, source: Path, target: Path, is_refresh: bool) -> str:
+def _tidy(notebook: Any, is_refresh: bool) -> str:
     """The notebook without times and paths, or warnings, which quote the user's code."""
     if is_refresh:
         cells = notebook.cells
@@ -94,10 +82,7 @@ def _tidy(notebook: Any, source: Path, target: Path, is_refresh: bool) -> str:
             for output in filter(lambda output: "text" in output, cell.outputs):
                 output.text = without_paths(output.text)
         elif not is_refresh:
-            cell.source = _relink(cell.source, source, target)
-    for count, cell in enumerate((c for c in notebook.cells if c.cell_type == "code"), 1):
-        for counted in (cell, *(output for output in cell.outputs if "execution_count" in output)):
-            counted["execution_count"] = count
+            cell.source = _LINK_TO_CLONE.sub(r"\1", cell.source)
     kernel = {"display_name": "Python 3", "language": "python", "name": "python3"}
     language = {"name": "python", "file_extension": ".py", "nbconvert_exporter": "python"}
     notebook.metadata = {"kernelspec": kernel, "language_info": language}
@@ -163,7 +148,7 @@ def execute(settings: Settings, given: Mapping[str, Any]) -> Outcome:
             raise RuntimeError(f"{source.name} stopped. {error!r}") from None
         path = "notebooks" / source.relative_to(locations.shipped("notebooks"))
         out = settings.folder
-        write_atomically(stage / path, _tidy(notebook, source, out.path / path, out.is_refresh))
+        write_atomically(stage / path, _tidy(notebook, out.is_refresh))
         record = provenance.read(stage)[name]
         published = outputs.publish(out, name, outputs.files_in(stage))
         record["faults"] += published.warnings

@@ -1,16 +1,13 @@
 """What only a rerun has: a comparison of its algorithms, a sweep, and the user's own code."""
 
-from typing import Any
-
 import pandas as pd
 
 from deahc.algorithms.de import plain_part
 from deahc.notebook.settings import Settings
 from deahc.problems.problem import UsersProblem
-from deahc.report import provenance
 from deahc.report.comparison import Results
 from deahc.trials.failures import Faults
-from deahc.trials.identity import key_of
+from deahc.trials.identity import digest_of
 from deahc.verdicts.results import HEADING, CellResults, grouped
 from deahc.verdicts.screening import without_negative_errors
 
@@ -50,19 +47,14 @@ def across_sweep(runs: CellResults) -> pd.DataFrame:
     return frame
 
 
-def versions(runs: CellResults, settings: Settings, faults: Faults) -> dict[str, Any]:
-    """Of the user's code in these runs, by name; see provenance.py."""
-    digests: dict[str, str] = {}
-    changed: set[str] = set()
+def digests(runs: CellResults, settings: Settings) -> dict[str, str]:
+    """Of the user's code in these runs, by name."""
+    found = {
+        label: repr(settings.lineup.algorithms[label]) for label in settings.lineup.users_labels
+    }
     for result in runs:
-        cell = result.cell
-        found = {}
-        if part := plain_part(cell.algorithm):
-            found[cell.label] = part.source
-        elif cell.label in settings.lineup.users_labels:
-            found[cell.label] = repr(settings.lineup.algorithms[cell.label])
-        if isinstance(cell.problem, UsersProblem):
-            found[f"{result.problem} at N = {result.dimension}"] = cell.problem.source
-        digests |= found
-        changed.update(found if key_of(cell) in faults.changed else ())
-    return provenance.versions(settings.folder.path, settings.notebook, digests, changed)
+        if part := plain_part(result.cell.algorithm):
+            found[result.algorithm] = part.source
+        if isinstance(result.cell.problem, UsersProblem):
+            found[f"{result.problem} at N = {result.dimension}"] = result.cell.problem.source
+    return {name: digest_of(text) for name, text in found.items()}

@@ -12,7 +12,6 @@ import itertools
 import json
 import re
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -96,7 +95,6 @@ class Study:
         self._unfinished: set[str] = set()  # the runs that were begun
         self._results = CellResults()  # all that `run` has returned
         self._twins: dict[CellResult, CellResult] = {}  # each one's cell under the other reading
-        self._shown_in: dict[Any, dict[str, None]] = defaultdict(dict)  # tables' numerals
         self._tables: dict[str, dict[str, Table]] = {reading: {} for reading in READINGS}
         self._claims: dict[Any, Claim] = {}
         self._yours: dict[str, str] = {}  # the comparison and the sweep, in Markdown
@@ -211,8 +209,6 @@ class Study:
             frame.attrs = {**made_with}
             tables.append(Table(numeral, frame))
             self._tables[reading][numeral] = tables[-1]
-        for result in runs:
-            self._shown_in[result.algorithm, result.cell][numeral] = None
         table = Table(numeral, tables[0].frame, folded=tables[1:])
         stem = f"{folder.TABLES}/{file_stem(numeral)}"
         self._files[f"{stem}.csv"] = text.csv(table.frame)
@@ -293,54 +289,31 @@ class Study:
         test: Test,
         tables: str = "",
         *,
-        role: str = "remark",
-        part: str = "",
-        parts: int = 1,
         covers: Mapping[str, Any] | None = None,
-        in_general: bool = False,
-        rivals: Iterable[str] = (),
-        quoted: Sequence[str] = (),
-        note: str = "",
-        note_under: Sequence[str] = READINGS,
+        **about: Any,
     ) -> Claim:
         """Judge a claim on these runs, and on the paper's own numbers in these `tables`.
 
-        role         "main" if the abstract or the conclusions make it
-        part, parts  which of its parts this is, and how many it has; the weakest decides
         covers       the values of "problem", "population" and "dimension" that it is about, by
                      default all of the notebook's. It is not tested if one was left out.
+        role         "main" if the abstract or the conclusions make it, or else "remark"
+        part, parts  which of its parts this is, and how many it has; the weakest decides
         in_general   whether it allows exceptions
         rivals       the algorithms that must have been reproduced, in a table above
         quoted       those whose printed numbers are to stand in for our runs
         note         shown only with the default parameters, under the readings in `note_under`
         """
-        numerals = [checks.one_of("table", numeral, NUMERALS) for numeral in tables.split()]
-        rivals = [rivals] if isinstance(rivals, str) else list(rivals)
         scope = parameters.scope(covers or {})
         runs = runs.where(**scope)
-        settings = self._made_with(runs)["settings"]
-        if rivals and runs and not self._tables[runs[0].reading]:
+        judged = Claim(claim, where, self._made_with(runs)["settings"], tables, **about)
+        if judged.rivals and runs and not self._tables[runs[0].reading]:
             raise ValueError("rivals are checked against a table; run that table's cell first")
-        findings = {}
         for reading, some in reversed(self.by_reading(runs).items()):  # the printed one counts
             shown = [table.frame for table in self._tables[reading].values()]
-            untested = self.settings.departures, self.settings.not_run(scope)
-            findings[reading] = claims.on_runs(
-                some, test, numerals, shown, in_general, rivals, quoted, *untested
+            judged.findings[reading] = judged.on_runs(
+                some, test, shown, self.settings.departures, self.settings.not_run(scope)
             )
-        judged = Claim(
-            claim,
-            where,
-            findings,
-            settings,
-            paper=claims.on_paper(runs, test, numerals, in_general, quoted),
-            role=checks.one_of("role", role, score.ROLES),
-            notes={} if settings else dict.fromkeys(note_under, note),
-            is_fitted=any(rival in claims.FITTED_RIVALS for rival in rivals),
-            part=part,
-            parts=parts,
-            tables=" ".join(numerals),
-        )
+        judged.paper = judged.on_paper(runs, test)
         # One that is judged again, in other words or in another way, takes its earlier place.
         same = (key for key, earlier in self._claims.items() if judged.supersedes(earlier))
         self._claims[next(same, len(self._claims))] = judged
@@ -350,7 +323,7 @@ class Study:
     def claim(self, claim: str, cases: Any, numbers: object = "") -> Claim:
         """Record a statement whose cases, which map a name to a truth, need no test."""
         findings = {self.reading: claims.count_truths(cases, numbers)}
-        self._claims[claim] = Claim(claim, "", findings, self.settings.described)
+        self._claims[claim] = Claim(claim, "", self.settings.described, findings=findings)
         return self._claims[claim]
 
     @_step
@@ -379,9 +352,7 @@ class Study:
         results, out = CellResults.join([self._results]), self.settings.folder
         if not results or self.name not in SECTIONS:
             return
-        trials = results.trials(
-            tables=lambda result: " ".join(self._shown_in[result.algorithm, result.cell])
-        )
+        trials = results.trials()
         self._files[f"{folder.TRIALS}/{self.name}.csv"] = text.csv(trials.fillna({"reached_at": 0}))
         if self.settings.changed or (out.is_chosen and not out.is_refresh):
             self._files[f"{folder.TRIALS}/curves_{self.name}.csv"] = text.csv(results.curves())
@@ -396,13 +367,14 @@ class Study:
             **self._made_with(CellResults()),
             "is_papers": settings.is_papers,
             "finished": f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M} UTC",
+            "timestamp": time.time(),
             "seconds": round(time.monotonic() - self._began, 1),
             "computed": dispatcher.computed,
             "reused": dispatcher.reused,
             "failed": len(dispatcher.faults.failed),
             "faults": faults
             + [note for note in self._notes if note.startswith(("No diff", "pdf"))],
-            "code": reruns.versions(self._results, settings, dispatcher.faults),
+            "code": reruns.digests(self._results, settings),
             "modules": folders.modules_from(self.out, settings.lineup.users_code),
             "parameters": {
                 k: v for k, v in self.parameters.items() if k not in parameters.PLUMBING

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.saving import settings_of
@@ -22,7 +23,7 @@ from deahc.optimize import saved
 from deahc.optimize.auto.portfolio import Auto
 from deahc.optimize.earlier.auto import finish_step, take_over
 from deahc.optimize.earlier.ranges import restore
-from deahc.optimize.plan import DEFAULT_METHOD, Plan, as_points, make_plan
+from deahc.optimize.plan import DEFAULT_METHOD, Plan, as_points, explaining_keywords, make_plan
 from deahc.optimize.result import Result, result_of
 from deahc.problems.problem import as_value
 
@@ -40,13 +41,46 @@ class Optimizer:
             optimizer.tell([measure(x) for x in optimizer.ask()])
         optimizer.result.x
 
-    The `options` are those of `minimize` from `max_evals` to `rng`, and give the same points.
+    The arguments are those of `minimize`, and the same ones give the same points.
     """
 
+    @explaining_keywords
     def __init__(
-        self, bounds: Any, method: str | Algorithm = DEFAULT_METHOD, **options: Any
+        self,
+        bounds: Any,
+        method: str | Algorithm = DEFAULT_METHOD,
+        *,
+        max_evals: float | None = None,
+        target: float | None = None,
+        xtol: float | None = None,
+        population_size: int | None = None,
+        strategy: str | None = None,
+        mutation: float | tuple[float, float] | None = None,
+        recombination: float | None = None,
+        boundary: str | None = None,
+        x0: ArrayLike | None = None,
+        init: str | ArrayLike = "random",
+        integrality: ArrayLike | None = None,
+        polish: bool | None = None,
+        rng: Any = None,
     ) -> None:
-        plan = make_plan(bounds, method, **options)
+        plan = make_plan(
+            bounds,
+            method,
+            max_evals=max_evals,
+            target=target,
+            xtol=xtol,
+            population_size=population_size,
+            strategy=strategy,
+            mutation=mutation,
+            recombination=recombination,
+            boundary=boundary,
+            x0=x0,
+            init=init,
+            integrality=integrality,
+            polish=polish,
+            rng=rng,
+        )
         if plan.has_users_climb:
             raise ValueError("a local_search of your own cannot wait for tell; use deahc.minimize")
         self._begin(plan)

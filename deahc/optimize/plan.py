@@ -156,40 +156,23 @@ def _sample(init: str, count: int, box: Matrix, seed: list[int]) -> Matrix:
     return box[:, 0] + sampler.random(drawn)[:count] * (box[:, 1] - box[:, 0])
 
 
-def explaining_keywords(function: Function) -> Function:
-    """Answer a keyword of SciPy's, or a mistyped one, with the one to use."""
-    valid = inspect.signature(function).parameters
-
-    @functools.wraps(function)
-    def checked(*args: Any, **keywords: Any) -> Any:
-        for name in keywords:
-            if name in _INSTEAD_OF_SCIPYS:
-                raise TypeError(f"SciPy's {name} is not supported; use {_INSTEAD_OF_SCIPYS[name]}")
-            if name not in valid:
-                raise TypeError(str(checks.unknown("keyword", name, valid)))
-        return function(*args, **keywords)
-
-    return cast(Function, checked)
-
-
-@explaining_keywords
 def make_plan(
     bounds: Any,
     method: str | Algorithm,
     *,
-    max_evals: float | None = None,
-    target: float | None = None,
-    xtol: float | None = None,
-    population_size: int | None = None,
-    strategy: str | None = None,
-    mutation: float | tuple[float, float] | None = None,
-    recombination: float | None = None,
-    boundary: str | None = None,
-    x0: ArrayLike | None = None,
-    init: str | ArrayLike = "random",
-    integrality: ArrayLike | None = None,
-    polish: bool | None = None,
-    rng: Any = None,
+    max_evals: float | None,
+    target: float | None,
+    xtol: float | None,
+    population_size: int | None,
+    strategy: str | None,
+    mutation: float | tuple[float, float] | None,
+    recombination: float | None,
+    boundary: str | None,
+    x0: ArrayLike | None,
+    init: str | ArrayLike,
+    integrality: ArrayLike | None,
+    polish: bool | None,
+    rng: Any,
 ) -> Plan:
     """`minimize` says what each option means."""
     given = as_box(bounds)
@@ -245,3 +228,19 @@ def make_plan(
         first_members=members,
         has_users_climb=bool(plain_part(algorithm)),
     )
+
+
+def explaining_keywords(function: Function) -> Function:
+    """Answer a keyword of SciPy's, or a mistyped one, with the one to use."""
+    valid = [name for name in inspect.signature(function).parameters if name != "self"]
+
+    @functools.wraps(function)
+    def checked(*args: Any, **keywords: Any) -> Any:
+        for name in keywords:
+            if name in _INSTEAD_OF_SCIPYS:
+                raise TypeError(f"SciPy's {name} is not supported; use {_INSTEAD_OF_SCIPYS[name]}")
+            if name not in valid:
+                raise TypeError(str(checks.unknown("keyword", name, valid)))
+        return function(*args, **keywords)
+
+    return cast(Function, checked)

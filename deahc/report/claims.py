@@ -13,7 +13,9 @@ class Claim(claims.Claim):
         series = {f"{name} reading": found.effects for name, found in self.findings.items()}
         if not all(effects.cases for effects in series.values()):
             return None
-        return figures.save(forest.of_cases(series | {forest.PAPER: self.paper.effects}), "cases")
+        if self.paper.effects.cases:
+            series["the paper's numbers"] = self.paper.effects
+        return figures.save(forest.of_cases(series), "cases")
 
     def _ipython_display_(self) -> None:
         from IPython.display import display

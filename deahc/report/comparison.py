@@ -21,6 +21,7 @@ from deahc.words import by_fault
 
 _MEASURES = ("error", "evaluations")
 _MARKS = {"better": "+", "tie": "=", "worse": "-"}
+_SUMMARY = [*HEADING, "mean", "sd", "median", "successes", "trials", "evaluations"]
 _MOST_NAMED = 12  # cells, in a note
 # Widths are in digits of the table's smallest type.
 _LINE = 132  # across a two-column page
@@ -89,10 +90,10 @@ def _lines(heading: str, found: Standings, algorithms: list[str], measure: str) 
     )
 
 
-def _notes(cells: pd.DataFrame) -> Iterator[tuple[str, str]]:
-    """On what is wrong with them or may be unfair, each after its sign."""
+def _notes(cells: pd.DataFrame) -> dict[str, str]:
+    """On what is wrong with them or may be unfair, each with its sign."""
     names = cells.algorithm + " on " + cells.problem
-    yield from (("", note) for note in by_fault(zip(names, cells.fault, strict=True)))
+    notes = dict.fromkeys(by_fault(zip(names, cells.fault, strict=True)), "")
     for caveat, sign in SIGNS.items():
         has_it = cells.signs.str.contains(sign, regex=False)
         where = names[has_it].unique()
@@ -101,7 +102,8 @@ def _notes(cells: pd.DataFrame) -> Iterator[tuple[str, str]]:
         if caveat == CENTRED:
             where = cells.problem[cells.is_centred].unique()
         if len(where):
-            yield sign, f"{', '.join(where)}: {caveat}"
+            notes[f"{', '.join(where)}: {caveat}"] = sign
+    return notes
 
 
 class Results:
@@ -124,36 +126,33 @@ class Results:
         self._frame = frame
         self._algorithms = algorithms
         self._cells = frame[frame.trial == 0]
-        self._blocks = [
-            some for _, some in frame.groupby(["block", "sweep"], sort=False, dropna=False)
-        ]
         self._standings = functools.cache(self._by_block)
-        self._notes = [*_notes(self._cells), *(("", note) for note in left_out)]
+        self._notes = _notes(self._cells) | dict.fromkeys(left_out, "")
         if lacking := text.unprintable("".join([*algorithms, *self._cells.problem])):
-            self._notes.append(
-                ("", f"pdfLaTeX cannot print {lacking}, so the tables give U+ numbers.")
-            )
-        self.notes = [note for _, note in self._notes_for("error")]
+            self._notes[f"pdfLaTeX cannot print {lacking}, so the tables give U+ numbers."] = ""
+        self.notes = list(self._notes_for("error"))
 
     def _by_block(self, measure: str) -> dict[str, Standings]:
-        found = {}
-        for trials in self._blocks:
-            parts = [f"N = {trials.block.iloc[0]}"] * (self._frame.block.nunique() > 1)
-            heading = ", ".join(filter(None, [*parts, trials.sweep.iloc[0]]))
-            found[heading] = standings(trials, self._algorithms, measure)
-        return found
+        frame = self._frame
+        headings = frame.sweep
+        if frame.block.nunique() > 1:  # which only `compare` has, and that has no sweep
+            headings = "N = " + frame.block.map(str)
+        blocks = frame.groupby(headings, sort=False)
+        return {str(name): standings(some, self._algorithms, measure) for name, some in blocks}
 
-    def _notes_for(self, measure: str) -> list[tuple[str, str]]:
+    def _notes_for(self, measure: str) -> dict[str, str]:
         blocks = self._standings(measure).items()
         notes = by_fault((heading, note) for heading, found in blocks for note in found.notes)
-        return self._notes + [("", note.removeprefix(": ")) for note in notes]
+        return self._notes | {note.removeprefix(": "): "" for note in notes}
 
     def _joined(self, part: str) -> pd.DataFrame:
         frames = []
-        for trials, found in zip(self._blocks, self._standings("error").values(), strict=True):
-            block = {"dimension": trials.block.iloc[0], "sweep": trials.sweep.iloc[0] or None}
-            known = {name: value for name, value in block.items() if pd.notna(value)}
-            frames.append(getattr(found, part).assign(**known))
+        for found in self._standings("error").values():
+            cell = found.entries.iloc[0]
+            block = {"dimension": cell.block} if pd.notna(cell.block) else {}
+            frames.append(
+                getattr(found, part).assign(**{"sweep": cell.sweep} if cell.sweep else block)
+            )
         return pd.concat(frames, ignore_index=True)
 
     @functools.cached_property
@@ -170,10 +169,7 @@ class Results:
     @functools.cached_property
     def summary(self) -> pd.DataFrame:
         cells = pd.concat(found.entries for found in self._standings("error").values())
-        spent = self._frame.reached_at.replace(0, math.nan).fillna(self._frame.budget)
-        means = spent.groupby([self._frame[name] for name in HEADING[:3]]).mean()
-        summary = cells[[*HEADING, "mean", "sd", "median", "successes", "trials"]]
-        return summary.join(means.rename("evaluations"), on=HEADING[:3]).reset_index(drop=True)
+        return cells[_SUMMARY].reset_index(drop=True)
 
     @functools.cached_property
     def trials(self) -> pd.DataFrame:

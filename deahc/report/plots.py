@@ -22,10 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FADING = 1e-37  # the store keeps curves in single precision, which loses its digits below this
-BANDS = (
-    "Means, with bands from the 10th to the 90th percentile. "
-    "A thin line is a median that ends far below its mean. An error of 0 is below the panel."
-)
+_BANDS = "Means, with bands from the 10th to the 90th percentile. An error of 0 is below the panel."
 
 
 def _in_legend(label: str) -> str:
@@ -41,27 +38,22 @@ def _scale(axis: Any, has_errors: bool) -> str:
     return "symlog" if np.ptp(np.arcsinh(axis.get_ylim())) > np.log(100) else "linear"
 
 
-def _draw_curves(
-    axis: Any, trials: pd.DataFrame, algorithms: list[str], ticks: int = 6
-) -> list[Any]:
-    """Returns the thin lines. A curve is in single precision, so it is infinite where the values
-    are huge, and is then left out."""
+def _draw_curves(axis: Any, trials: pd.DataFrame, algorithms: list[str], ticks: int = 6) -> None:
+    """The first algorithm is drawn over the others. A curve is in single precision, so it is
+    infinite where the values are huge, and is then left out."""
     from matplotlib.ticker import EngFormatter
 
     has_errors = trials.optimal_value.notna().all()
-    thin = []
     for name, own in trials.groupby("algorithm", sort=False):
         curves, marks = np.stack(own.curve.tolist()).astype(float), own.marks.iloc[0]
         if np.isfinite(curves[:, -1]).all():
             look = style(str(name), algorithms)
-            low, median, high = np.quantile(curves, [0.1, 0.5, 0.9], axis=0, method="nearest")
-            mean = curves.mean(axis=0)
+            low, high = np.quantile(curves, [0.1, 0.9], axis=0, method="nearest")
             axis.fill_between(marks, low, high, color=look["color"], alpha=0.18, linewidth=0)
-            axis.plot(marks, mean, label=_in_legend(str(name)), **look)
-            if has_errors and mean[-1] > 10 * max(median[-1], own.tie.iloc[0]):
-                thin += axis.plot(marks, median, linewidth=0.7, **look)
-    axis.set(xlabel="Evaluations", ylabel="Error" if has_errors else "Value")
-    axis.set(xlim=(0, trials.budget.max()))
+            layer = 3 if name == algorithms[0] else 2
+            axis.plot(marks, curves.mean(axis=0), label=_in_legend(str(name)), zorder=layer, **look)
+    quantity = "Error" if has_errors else "Value"
+    axis.set(xlabel="Evaluations", ylabel=quantity, xlim=(0, trials.budget.max()))
     errors = np.concatenate(trials.curve.tolist())
     if has_errors and (errors < _FADING).any():  # such a curve leaves the panel, and never levels
         seen = errors[(errors >= _FADING) & np.isfinite(errors)]
@@ -69,19 +61,14 @@ def _draw_curves(
     axis.set_yscale(_scale(axis, has_errors))
     axis.locator_params(axis="x", nbins=ticks)
     axis.xaxis.set_major_formatter(EngFormatter(sep=""))
-    return thin
 
 
 def comparison(trials: pd.DataFrame, algorithms: list[str]) -> Figure:
-    """For a paper, whose caption is its own. The first algorithm is drawn over the others."""
+    """For a paper, whose caption is its own."""
     panels = with_cases(trials).groupby("case", sort=False)
     with page_of(len(panels)) as (figure, axes):
         for axis, (heading, some) in zip(axes, panels, strict=True):
-            for line in _draw_curves(axis, some, algorithms, ticks=3):
-                line.remove()
-            for line in axis.lines:
-                if line.get_label() == _in_legend(algorithms[0]):
-                    line.set(zorder=3, linewidth=1.3 * line.get_linewidth())
+            _draw_curves(axis, some, algorithms, ticks=3)
             axis.set_title(textwrap.fill(str(heading), 26), loc="left", parse_math=False)
             if not axis.get_subplotspec().is_first_col() and axis.get_ylabel() == "Error":
                 axis.set_ylabel("")
@@ -113,10 +100,10 @@ def convergence(
     A problem that was run only at other sizes is drawn at the first of those.
     """
     cases = list(grouped(runs, "problem", "dimension", "place"))
-    chosen: dict[Any, Any] = {}
-    for panel in [*panels, *((name,) for name in more)]:
-        if same := [case for case in cases if case[0] == panel[0]]:
-            chosen.setdefault(panel[0], panel if panel in same else same[0])
+    first = {case[0]: case for case in reversed(cases)}
+    wanted = [*(panel[0] for panel in panels), *more]
+    chosen = {name: first[name] for name in wanted if name in first}
+    chosen |= {panel[0]: panel for panel in panels if panel in cases}
     sweeps = grouped(runs, "sweep")
     shown = itertools.product(chosen.values() or cases[:8], sweeps)
     headed = {}
@@ -126,7 +113,7 @@ def convergence(
         if here:
             headed[f"({letter}) {name}, N = {n}{size}, {sweep}".removesuffix(", ")] = here.frame()
     columns = len(sweeps) if 1 < len(sweeps) < 5 else 2
-    return _figure(_draw_curves, headed, columns, runs.algorithms, title, BANDS)
+    return _figure(_draw_curves, headed, columns, runs.algorithms, title, _BANDS)
 
 
 def _draw_sweep(axis: Any, results: CellResults, algorithms: list[str]) -> None:

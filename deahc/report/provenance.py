@@ -1,11 +1,7 @@
-"""What each notebook in an output folder was run with, and which of them are out of date.
-
-A record lists each piece of the user's code with its digest and its *version*, a count that rises
-when the code is seen to have changed. A notebook is out of date if another has a later version.
-"""
+"""What each notebook in an output folder was run with, and which of them are out of date."""
 
 import json
-from collections.abc import Collection, Mapping
+import operator
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +11,14 @@ FOLDER = "data/provenance"
 
 
 def _record(path: Path) -> Any:
-    """Release 0.1.0 listed no code or faults, and 0.2.0 had another word for a version."""
-    content = path.read_bytes().replace(b'"edition":', b'"version":')
-    record = json.loads(content)
-    return {"code": {}, "faults": [], "is_papers": not record.get("settings")} | record
+    """With the fields that earlier releases did not write."""
+    record = json.loads(path.read_bytes())
+    return {
+        "code": {},
+        "faults": [],
+        "timestamp": 0,
+        "is_papers": not record.get("settings"),
+    } | record
 
 
 def read(out: Path) -> dict[str, dict[str, Any]]:
@@ -36,35 +36,16 @@ def files_of(out: Path, notebook: str) -> dict[str, str | None]:
     return listed_in(out / FOLDER / f"{notebook}.files")
 
 
-def _latest(records: Mapping[str, dict[str, Any]], name: str) -> dict[str, Any]:
-    known = [record["code"][name] for record in records.values() if name in record["code"]]
-    return max(known, key=lambda code: code["version"], default={})
-
-
-def versions(
-    out: Path, notebook: str, digests: Mapping[str, str], changed: Collection[str]
-) -> dict[str, dict[str, Any]]:
-    """`changed` is the code whose stored trials no longer came out the same."""
-    records = read(out)
-    found = {}
-    for name, digest in digests.items():
-        latest = _latest(records, name) or {"digest": digest, "version": 1}
-        last_here = records.get(notebook, {"code": {}})["code"].get(name, latest)
-        # If this notebook was behind, the change that it saw may be one that is counted already.
-        is_new = latest["digest"] != digest or (name in changed and last_here == latest)
-        found[name] = {"digest": digest, "version": latest["version"] + is_new}
-    return found
-
-
-def outdated(out: Path) -> dict[str, str]:
-    """A warning for each notebook that ran with an earlier version of something."""
-    records = read(out)
-    warnings = {}
-    for notebook, record in records.items():
-        names = [name for name, code in record["code"].items() if code != _latest(records, name)]
-        if names:
-            warnings[notebook] = (
-                f"{notebook} is out of date: it ran with an earlier version of "
+def outdated(out: Path) -> list[str]:
+    """A warning for each notebook that ran with other code of the user's than a later one did."""
+    latest: dict[str, str] = {}
+    warnings = []
+    for record in sorted(read(out).values(), key=operator.itemgetter("timestamp"), reverse=True):
+        code = record["code"]
+        latest = code | latest
+        if names := [name for name in code if code[name] != latest[name]]:
+            warnings.append(
+                f"{record['notebook']} is out of date: it ran with an earlier version of "
                 f"{listed(names)}. Run it again."
             )
     return warnings

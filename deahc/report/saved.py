@@ -13,7 +13,7 @@ from deahc.report.comparison import Results, table_files
 from deahc.report.folder import TABLES, TRIALS
 from deahc.verdicts.agreement import SOLVED
 from deahc.verdicts.caveats import SIGNS
-from deahc.verdicts.results import DETAILS, HEADING, OUTCOME, PROTOCOL
+from deahc.verdicts.results import DETAILS, HEADING, OUTCOME, PROTOCOL, SIZES
 
 RECORD = f"{TRIALS}/record.json"
 FORMAT = 2  # format 1 has no record
@@ -79,14 +79,11 @@ def load(out: str | os.PathLike[str]) -> Results:
         trials["climb_evaluations"] = trials.climb_evaluations.astype("Int64")
     else:
         record = {"cells": _cells_of_format_1(out, trials), "copies": []}
-    kinds = dict.fromkeys(["population", "place", "block"], "Int64")
-    cells = pd.DataFrame(record["cells"]).astype(kinds | {"optimal_value": float}).assign(sweep="")
-    runs = curves.groupby([*_CELL, "trial"], sort=False)
-    arrays = runs.agg(marks=("evaluations", list), curve=("error", list)).map(np.array)
-    frame = cells.merge(trials.filter([*_CELL, *OUTCOME, *DETAILS])).join(
-        arrays, on=[*_CELL, "trial"]
-    )
-    frame["curve"] = [curve.astype(np.float32) for curve in frame.curve]
+    cells = pd.DataFrame(record["cells"]).astype(SIZES | {"optimal_value": float}).assign(sweep="")
+    frame = cells.merge(trials.filter([*_CELL, *OUTCOME, *DETAILS])).set_index([*_CELL, "trial"])
+    runs = curves.groupby(frame.index.names)
+    frame = frame.assign(marks=runs.evaluations.apply(np.array), curve=runs.error.apply(np.array))
+    frame = frame.reset_index()
     frame["reached_at"] = frame.reached_at.fillna(0).astype(int)
     frame["is_copy"] = frame.index.isin(record["copies"])
     return Results(frame, list(frame.algorithm.unique()))

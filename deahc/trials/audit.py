@@ -75,7 +75,6 @@ class Audit:
             is_suspect = cell.users_code & self._edited and key_of(cell) not in self._trusted
             if outcome == Repeat.CHANGED or is_suspect:
                 changes["a file or a library that your code uses"] = None
-                self._faults.changed.add(key_of(cell))
                 self._store.set_aside(cell)
             elif outcome == Repeat.UNREPEATABLE:
                 self._note_unrepeatable(cell)

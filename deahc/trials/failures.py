@@ -57,7 +57,6 @@ class Faults:
     stop_at_failure: bool = False
     failed: dict[str, tuple[Cell, str]] = dataclasses.field(default_factory=dict)  # by its key
     first_error: BaseException | None = None
-    changed: set[str] = dataclasses.field(default_factory=set)  # keys, of a user's cells
     stale: list[Cell] = dataclasses.field(default_factory=list)  # built-in cells that have changed
 
     @contextlib.contextmanager

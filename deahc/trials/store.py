@@ -1,7 +1,6 @@
 """The run store: one .npz file a cell, with a record for each trial. See docs/formats.md."""
 
 import contextlib
-import hashlib
 import os
 import re
 from pathlib import Path
@@ -15,14 +14,10 @@ from deahc.algorithms.engine.run import Algorithm
 from deahc.algorithms.engine.saving import from_settings
 from deahc.files import DamagedFileError, read_archive, write_archive
 from deahc.trials.cell import Cell, Trials
-from deahc.trials.identity import describe, key_of, parts_of, role_of
+from deahc.trials.identity import describe, digest_of, key_of, parts_of, role_of
 from deahc.trials.machine import describe_machine, has_same_arithmetic
 
 FORMAT = 1
-
-
-def _digest(trials: Trials) -> str:
-    return hashlib.sha256(trials.tobytes()).hexdigest()[:16]
 
 
 def read_cell(path: Path) -> tuple[dict[str, Any], Trials]:
@@ -31,13 +26,13 @@ def read_cell(path: Path) -> tuple[dict[str, Any], Trials]:
     if "trials" not in arrays or "cell" not in about:
         raise DamagedFileError(f"{path} is damaged: it holds no trials")
     trials = arrays["trials"]
-    if "digest" in about and about["digest"] != _digest(trials):  # older files have none
+    if "digest" in about and about["digest"] != digest_of(trials):  # older files have none
         raise DamagedFileError(f"{path} is damaged: its trials have changed since they were saved")
     return about, trials
 
 
 def write_cell(path: Path, about: dict[str, Any], trials: Trials, marks: Any) -> None:
-    with_digest = about | {"digest": _digest(trials)}
+    with_digest = about | {"digest": digest_of(trials)}
     write_archive(path, "deahc runs", FORMAT, with_digest, {"trials": trials, "marks": marks})
 
 
@@ -61,7 +56,6 @@ class Store:
         self.folder = folder
         self.sources = [folder] if fallback is None else [folder, fallback]
         self._lock = folder.with_name(f".{folder.name}.lock")
-        self._named: set[Path] = set()
         self._discarded: set[tuple[Path, Algorithm]] = set()  # from the fallback
 
     def _read(self, folder: Path, cell: Cell) -> tuple[dict[str, Any], Trials]:
@@ -75,9 +69,7 @@ class Store:
         except FileNotFoundError:
             pass
         except DamagedFileError as error:
-            if path not in self._named:
-                notices.send(f"deahc: {error}; its trials will be recomputed.")
-            self._named.add(path)
+            notices.send_once(f"deahc: {error}; its trials will be recomputed.")
         return {"made_with": {}}, np.zeros(0, cell.record)
 
     def load(self, cell: Cell) -> Trials:
@@ -131,7 +123,7 @@ class Store:
 
     def _set_aside(self, path: Path) -> None:
         with FileLock(self._lock), contextlib.suppress(FileNotFoundError, DamagedFileError):
-            aside = self.folder / "outdated" / f"{path.stem}_{_digest(read_cell(path)[1])}.npz"
+            aside = self.folder / "outdated" / f"{path.stem}_{digest_of(read_cell(path)[1])}.npz"
             aside.parent.mkdir(exist_ok=True)
             path.replace(aside)
 

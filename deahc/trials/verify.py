@@ -1,11 +1,10 @@
 """Recomputing stored trials from their seeds, and comparing every bit."""
 
 import collections
-import dataclasses
 import threading
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from deahc import notices
 from deahc.algorithms.engine.plain import PlainFunction
@@ -20,16 +19,14 @@ _SLOW_SECONDS = 0.5
 _SLOW_CELLS = 2  # of each kind of algorithm, in a sample
 
 
+class Verification(NamedTuple):
+    matched: list[int]  # the number of trials in each cell
+    failures: list[str]
+    skipped: list[str]  # a reason for each cell
+
+
 class _SkippedError(Exception):
     pass
-
-
-@dataclasses.dataclass
-class Verification:
-    cells: int = 0
-    trials: int = 0
-    failures: list[str] = dataclasses.field(default_factory=list)
-    skipped: list[str] = dataclasses.field(default_factory=list)  # a reason for each cell
 
 
 def _cell(about: dict[str, Any]) -> Cell:
@@ -67,13 +64,12 @@ def verify(paths: list[Path], *, everything: bool, workers: int) -> Verification
             raise _SkippedError("they differ, but rest on another machine's arithmetic")
         return len(stored)
 
-    result = Verification()
+    result = Verification([], [], [])
     with threads(workers, cancel) as (submit, _), notices.progress("verify", len(paths)) as advance:
         futures = {path: submit(check, path) for path in paths}
         for path, future in futures.items():
             try:
-                result.trials += future.result()
-                result.cells += 1
+                result.matched.append(future.result())
             except _SkippedError as reason:
                 result.skipped.append(str(reason))
             except ImportError as error:

@@ -2,21 +2,24 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from deahc import checks
 from deahc.problems.catalogue import SUITE
 from deahc.verdicts.effects import RESAMPLES, Effects, Test, interval, reported
-from deahc.verdicts.results import CellResults
+from deahc.verdicts.published import NUMERALS
+from deahc.verdicts.results import CellResults, grouped
 from deahc.verdicts.rule import HOLDS, IN_PART, INCONCLUSIVE, NOT_TESTED, REFUTED, rule
+from deahc.verdicts.score import ROLES
 from deahc.verdicts.sentences import sentence
 from deahc.words import listed
 
 FEWEST_TRIALS = 20
-FITTED_RIVALS = ("MGG+UNDX", "MGG+SPX")  # their forms were chosen to match the tables
+_FITTED_RIVALS = ("MGG+UNDX", "MGG+SPX")  # their forms were chosen to match the tables
 _MOST_NAMED = 5  # cases, in a sentence
 _NUMBERS = ("median", "low", "high", "low_over_cases", "high_over_cases")
 
@@ -94,59 +97,6 @@ def _unreproduced(rivals: Iterable[str], tables: Iterable[pd.DataFrame]) -> str:
     return ""
 
 
-def on_runs(
-    runs: CellResults,
-    test: Test,
-    numerals: Iterable[str],
-    tables: Iterable[pd.DataFrame],
-    in_general: bool = False,
-    rivals: Iterable[str] = (),
-    quoted: Sequence[str] = (),
-    departures: str = "",
-    left_out: Iterable[str] = (),
-) -> Finding:
-    """The columns that these `numerals` quote from other papers stand beside our runs, and those
-    of the `quoted` algorithms in the place of ours. `tables` show whether the `rivals` were
-    reproduced. `departures` are from the paper's settings, and `left_out` was not run."""
-    if not runs:
-        return _NOT_RUN
-    ours = [result for result in runs.without(*quoted) if result.is_built_in]
-    theirs = [r for r in reported(numerals) if r.population is None or r.algorithm in quoted]
-    effects = test(CellResults([*ours, *theirs]))
-    are_named = not set(SUITE) <= {result.problem for result in runs}
-    if are_named and effects.cases:  # then each function counts
-        ties = dict.fromkeys(effects.silent, np.ones(1 + RESAMPLES))
-        effects = dataclasses.replace(effects, cases={**effects.cases, **ties})
-    if departures:
-        obstacle = f"The claim is about the paper's settings, and this run has {departures}."
-        return assess(effects, in_general, obstacle, NOT_TESTED)
-    if missing := [*left_out, *effects.missing]:
-        obstacle = f"Only a part of it was run, without {_some_of(missing)}."
-        return assess(effects, in_general, obstacle, NOT_TESTED)
-    fewest = min(result.count for result in runs)
-    if fewest < FEWEST_TRIALS:
-        obstacle = f"It takes {FEWEST_TRIALS} trials to judge a claim, and there are {fewest}."
-    else:
-        obstacle = _unreproduced(rivals, tables)
-    return assess(effects, in_general, obstacle)
-
-
-def on_paper(
-    runs: CellResults, test: Test, numerals: Iterable[str], in_general: bool, quoted: Sequence[str]
-) -> Finding:
-    """From what the paper prints of the same cells, if it prints any."""
-    ours = {(r.problem, r.algorithm, r.dimension) for r in runs if r.is_built_in}
-    printed = CellResults(
-        r
-        for r in reported(numerals)
-        if r.population is None
-        or r.algorithm in quoted
-        or (r.problem, r.algorithm, r.dimension) in ours
-    )
-    effects = test(printed)
-    return assess(effects, in_general) if effects.cases else _NOT_PRINTED
-
-
 def count_truths(cases: Any, numbers: object) -> Finding:
     """For a statement whose cases are plainly true or false: it holds if all are true, and in
     part if at least half are."""
@@ -164,19 +114,76 @@ def count_truths(cases: Any, numbers: object) -> Finding:
     return Finding(outcome, f"{verdict}.", f"{evidence}.", true_in, len(cases))
 
 
-@dataclasses.dataclass(frozen=True, repr=False)
+@dataclasses.dataclass(repr=False)
 class Claim:
+    """`Study.judge` says what the fields from `tables` to `note_under` mean."""
+
     claim: str
     where: str
-    findings: dict[str, Finding]  # by reading; the first is the one that counts
     settings: str  # those that the user changed
-    paper: Finding = _NOT_PRINTED  # from its own numbers
-    role: str = "remark"
-    notes: Mapping[str, str] = dataclasses.field(default_factory=dict)  # by reading
-    is_fitted: bool = False  # whether it rests on a fitted rival
-    part: str = ""  # of a claim that is judged in so many `parts`
-    parts: int = 1
     tables: str = ""
+    role: str = "remark"
+    part: str = ""
+    parts: int = 1
+    in_general: bool = False
+    rivals: Sequence[str] = ()
+    quoted: Sequence[str] = ()
+    note: str = ""
+    note_under: Sequence[str] = ("inferred", "printed")
+    findings: dict[str, Finding] = dataclasses.field(default_factory=dict)  # the first counts
+    paper: Finding = _NOT_PRINTED  # from its own numbers
+
+    def __post_init__(self) -> None:
+        self.tables = " ".join(checks.one_of("table", k, NUMERALS) for k in self.tables.split())
+        self.role = checks.one_of("role", self.role, ROLES)
+        self.rivals = [self.rivals] if isinstance(self.rivals, str) else list(self.rivals)
+        self.is_fitted = any(rival in _FITTED_RIVALS for rival in self.rivals)
+        self.notes = {} if self.settings else dict.fromkeys(self.note_under, self.note)
+
+    def _is_quoted(self, cell: Any) -> bool:
+        return cell.population is None or cell.algorithm in self.quoted
+
+    def on_runs(
+        self,
+        runs: CellResults,
+        test: Test,
+        tables: Iterable[pd.DataFrame],
+        departures: str = "",
+        left_out: Iterable[str] = (),
+    ) -> Finding:
+        """The quoted columns stand beside our runs. `tables` show whether the rivals were
+        reproduced. `departures` are from the paper's settings, and `left_out` was not run."""
+        if not runs:
+            return _NOT_RUN
+        ours = [result for result in runs.without(*self.quoted) if result.is_built_in]
+        effects = test(CellResults([*ours, *filter(self._is_quoted, reported(self.tables))]))
+        are_named = not set(SUITE) <= {result.problem for result in runs}
+        if are_named and effects.cases:  # then each function counts
+            ties = dict.fromkeys(effects.silent, np.ones(1 + RESAMPLES))
+            effects = dataclasses.replace(effects, cases={**effects.cases, **ties})
+        outcome = NOT_TESTED
+        if departures:
+            obstacle = f"The claim is about the paper's settings, and this run has {departures}."
+        elif missing := [*left_out, *effects.missing]:
+            obstacle = f"Only a part of it was run, without {_some_of(missing)}."
+        elif (fewest := min(result.count for result in runs)) < FEWEST_TRIALS:
+            obstacle = f"It takes {FEWEST_TRIALS} trials to judge a claim, and there are {fewest}."
+            outcome = INCONCLUSIVE
+        else:
+            obstacle = _unreproduced(self.rivals, tables)
+            outcome = INCONCLUSIVE
+        return assess(effects, self.in_general, obstacle, outcome)
+
+    def on_paper(self, runs: CellResults, test: Test) -> Finding:
+        """From what the paper prints of the same cells, if it prints any."""
+        ours = grouped(runs.where(is_built_in=True), "problem", "algorithm", "dimension")
+        printed = CellResults(
+            cell
+            for cell in reported(self.tables)
+            if self._is_quoted(cell) or (cell.problem, cell.algorithm, cell.dimension) in ours
+        )
+        effects = test(printed)
+        return assess(effects, self.in_general) if effects.cases else _NOT_PRINTED
 
     @property
     def finding(self) -> Finding:
@@ -202,9 +209,8 @@ class Claim:
         return has_its_test or (self.claim, self.part) == (earlier.claim, earlier.part)
 
     def row(self, reading: str) -> dict[str, Any]:
-        row: dict[str, Any] = {"claim": self.claim, "where": self.where, "role": self.role}
-        row |= {"part": self.part, "parts": self.parts, "tables": self.tables}
-        row |= self.findings[reading].row()
+        names = ("claim", "where", "role", "part", "parts", "tables")
+        row = {name: getattr(self, name) for name in names} | self.findings[reading].row()
         paper = self.paper.row()
         for name in ("outcome", "true_in", "cases", "median"):
             row[f"paper_{name}"] = paper[name]

@@ -1,11 +1,10 @@
 """A cell with its trials, and the one frame of trials that tests, ranks and figures are made of."""
 
 import dataclasses
-import itertools
 import math
 import operator
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -25,6 +24,7 @@ HEADING = ["problem", "algorithm", "dimension", "population"]  # these name a ce
 PROTOCOL = ["sweep", "reading", "F", "Cr", "boundary", "budget", "seed"]
 OUTCOME = ["trial", "error", "reached_at", "evaluations"]
 DETAILS = ["x", "seconds", "climb_evaluations"]  # only in `compare`
+SIZES = dict.fromkeys(["population", "place", "block"], "Int64")  # each may be missing
 
 
 def grouped(things: Iterable[Any], *names: str) -> dict[Any, list[Any]]:
@@ -150,6 +150,7 @@ class CellResult:
             "boundary": cell.boundary,
             "budget": cell.budget,
             "seed": cell.seed,
+            "marks": cell.marks,
             "place": self.place,
             "block": self.block,
             "method": method_in_words(cell, is_brief=True),
@@ -177,9 +178,9 @@ class CellResult:
         return Sample(*mean_and_sd(self.measured(measure)), self.count, self.successes)
 
 
-def trials_of(frame: pd.DataFrame, *more: str) -> pd.DataFrame:
+def trials_of(frame: pd.DataFrame) -> pd.DataFrame:
     """The columns that a user sees. `reached_at` is missing for a trial that did not succeed."""
-    rows = frame.filter([*HEADING, *OUTCOME, *more, *PROTOCOL, *DETAILS])
+    rows = frame.filter([*HEADING, *OUTCOME, *PROTOCOL, *DETAILS])
     return rows.assign(reached_at=rows.reached_at.astype("Int64").replace(0, pd.NA))
 
 
@@ -213,18 +214,13 @@ class CellResults(list[CellResult]):
     def algorithms(self) -> list[str]:
         return list(grouped(self, "algorithm"))
 
-    def frame(self, **more: Callable[[CellResult], Any]) -> pd.DataFrame:
-        """A row for each trial: its cell's `facts`, any `more` of them, and its own record."""
-        cells = pd.DataFrame(result.facts | {"marks": result.cell.marks} for result in self)
-        cells = cells.assign(**{name: list(map(more[name], self)) for name in more})
-        cells = cells.astype(dict.fromkeys(["population", "place", "block"], "Int64"))
+    def frame(self) -> pd.DataFrame:
+        """A row for each trial: its cell's `facts`, and its own record."""
+        cells = pd.DataFrame(result.facts for result in self).astype(SIZES)
         rows = cells.loc[cells.index.repeat([r.count for r in self])].reset_index(drop=True)
         details = DETAILS if self[0].cell.is_detailed else []
         for field in [*OUTCOME, "curve", *details]:
-            values = [result.trials[field] for result in self]
-            rows[field] = (
-                list(itertools.chain(*values)) if values[0].ndim > 1 else np.concatenate(values)
-            )
+            rows[field] = [value for result in self for value in result.trials[field]]
         if details:
             rows["climb_evaluations"] = rows.climb_evaluations.astype("Int64").replace(-1, pd.NA)
         return rows.assign(is_copy=np.concatenate([result.copies for result in self]))
@@ -238,9 +234,9 @@ class CellResults(list[CellResult]):
             once.append(first if is_swept else dataclasses.replace(first, swept={}))
         return once
 
-    def trials(self, **more: Callable[[CellResult], Any]) -> pd.DataFrame:
+    def trials(self) -> pd.DataFrame:
         """A row for each trial. `reached_at` is the evaluation at which it succeeded, if it did."""
-        return trials_of(self._each_once().frame(**more), *more)
+        return trials_of(self._each_once().frame())
 
     def curves(self) -> pd.DataFrame:
         """A row for each trial at each count of evaluations."""

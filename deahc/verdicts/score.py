@@ -7,6 +7,7 @@ import pandas as pd
 
 from deahc.verdicts.agreement import NO_VERDICT, QUOTED
 from deahc.verdicts.published import REPEATS_DEAHCSPX
+from deahc.verdicts.results import grouped
 from deahc.verdicts.rule import HOLDS, IN_PART, INCONCLUSIVE, NOT_TESTED, REFUTED
 from deahc.words import label, listed
 
@@ -76,9 +77,7 @@ def claim_score(claims: pd.DataFrame) -> str:
 
 def scores(tables: Iterable[Any], claims: pd.DataFrame) -> dict[str, str]:
     """Under a label that says how they were run. The printed reading's come first."""
-    alike: dict[str, list[Any]] = {}
-    for table in tables:
-        alike.setdefault(table.label, []).append(table)
+    alike = grouped(tables, "label")
     found = {how: tally(distinct_entries(alike[how]).verdict, "entry") for how in alike if how}
     if len(claims):
         for (reading, settings), some in counted(claims).groupby(["reading", "settings"]):

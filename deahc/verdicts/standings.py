@@ -28,15 +28,14 @@ _PAIR = ["algorithm", "against"]
 def with_cases(trials: pd.DataFrame) -> pd.DataFrame:
     """With a `case`, which names the trials that are compared by whatever sets them apart."""
     places = trials.groupby(["problem", "dimension", "algorithm"]).place.transform("nunique")
-    details = {
-        ", N = ": trials.dimension.nunique() > 1,
-        ", P = ": places.groupby(trials.dimension).transform("max") > 1,
-        ", ": trials.sweep.nunique() > 1,
-    }
     names = trials.problem
-    for words, column in zip(details, ("dimension", "place", "sweep"), strict=True):
-        names = names + np.where(details[words], words + trials[column].map(str), "")
-    if pd.MultiIndex.from_arrays([names, trials.algorithm, trials.trial]).has_duplicates:
+    if trials.dimension.nunique() > 1:
+        names = names + ", N = " + trials.dimension.map(str)
+    has_places = places.groupby(trials.dimension).transform("max") > 1
+    names = names.mask(has_places, names + ", P = " + trials.place.map(str))
+    if trials.sweep.nunique() > 1:
+        names = names + ", " + trials.sweep
+    if trials.assign(case=names).duplicated(["case", "algorithm", "trial"]).any():
         raise ValueError("two different runs have the same label; give each its own")
     return trials.assign(
         case=names, is_confined=trials.signs.str.contains(SIGNS[OUTSIDE], regex=False)
@@ -100,20 +99,18 @@ def entries(trials: pd.DataFrame, found: pd.DataFrame, measure: str) -> pd.DataF
     however soon it gave up. The best of a case is the one that beats every other algorithm."""
     trials = with_cases(trials)
     spent = trials.reached_at.where(trials.reached_at > 0, trials.budget).astype(float)
-    numbers = spent if measure == "evaluations" else trials.error
-    cells = trials.assign(number=numbers).groupby(["case", "algorithm"], sort=False)
+    cells = trials.assign(spent=spent).groupby(["case", "algorithm"], sort=False)
+    numbers = cells.spent if measure == "evaluations" else cells.error
     rows = cells.head(1).set_index(["case", "algorithm"])
-    rows[["mean", "sd"]] = [mean_and_sd(some.to_numpy()) for _, some in cells.number]
-    rows["median"] = cells.number.median()
-    rows["successes"] = cells.reached_at.agg(np.count_nonzero)
-    rows["trials"] = cells.size()
-    return rows.assign(is_best=rows.index.isin(winners(trials, found))).reset_index()
-
-
-def winners(trials: pd.DataFrame, found: pd.DataFrame) -> list[tuple[str, str]]:
-    """Each case that has one, with the algorithm that the `tests` put ahead of all the others."""
+    rows[["mean", "sd"]] = [mean_and_sd(some.to_numpy()) for _, some in numbers]
     wins = found[found.outcome == "better"].value_counts(["problem", "algorithm"])
-    return list(wins.index[wins == trials.algorithm.nunique() - 1])
+    return rows.assign(
+        median=numbers.median(),
+        successes=cells.reached_at.agg(np.count_nonzero),
+        trials=cells.size(),
+        evaluations=cells.spent.mean(),
+        is_best=rows.index.isin(wins.index[wins == trials.algorithm.nunique() - 1]),
+    ).reset_index()
 
 
 class Standings(NamedTuple):
@@ -151,9 +148,7 @@ def standings(trials: pd.DataFrame, algorithms: list[str], measure: str) -> Stan
         found = found[found.problem.isin(cells.case)]
     cases = cells.case.unique()
     for name in algorithms:
-        if failed := [
-            case for case in cases if case not in set(cells.case[cells.algorithm == name])
-        ]:
+        if len(failed := cases[~np.isin(cases, cells.case[cells.algorithm == name])]):
             notes.append(f"{name} failed on {listed(failed)}.")
     by_case = _case_ranks(cells, algorithms)
     if unranked := [case for case in cases if case not in by_case.index]:

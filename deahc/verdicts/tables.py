@@ -2,10 +2,11 @@
 
 import dataclasses
 import functools
-import math
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import scipy
 
@@ -123,9 +124,9 @@ def _our_part(paper: Printed | None, result: CellResult, measure: str) -> dict[s
 def _winners(runs: CellResults, measure: str) -> set[CellResult]:
     if len(runs.algorithms) < 2:
         return set()
-    trials = standings.with_cases(runs.frame(result=lambda result: result))
-    best = standings.winners(trials, standings.tests(trials, measure))
-    return set(trials.set_index(["case", "algorithm"]).result[lambda found: found.index.isin(best)])
+    trials = runs.frame()
+    cells = standings.entries(trials, standings.tests(trials, measure), measure)
+    return set(itertools.compress(runs, cells.is_best))
 
 
 def compare_with_paper(numeral: str, runs: CellResults) -> pd.DataFrame:
@@ -149,29 +150,34 @@ def compare_with_paper(numeral: str, runs: CellResults) -> pd.DataFrame:
     return frame
 
 
-def _student(a: Any, b: Any, prefix: str) -> float:
-    ours, theirs = ([row[prefix + k] for k in ("mean", "sd", "trials")] for row in (a, b))
-    if not all(map(math.isfinite, ours + theirs)) or not ours[1] + theirs[1]:
-        return math.nan
-    return float(f"{scipy.stats.ttest_ind_from_stats(*ours, *theirs).pvalue:.2g}")
+def _student(pairs: pd.DataFrame, prefix: str) -> pd.Series:
+    names = [prefix + name + side for side in ("", "_b") for name in ("mean", "sd", "trials")]
+    numbers = pairs[names].astype(float)
+    p = scipy.stats.ttest_ind_from_stats(*numbers.to_numpy().T).pvalue
+    is_testable = numbers[names[1::3]].any(axis=1) & np.isfinite(numbers).all(axis=1)
+    return pd.Series([float(f"{each:.2g}") for each in p], dtype=float).where(is_testable)
 
 
+@np.errstate(all="ignore")
 def t_tests(table: pd.DataFrame, algorithm: str, level: float) -> pd.DataFrame:
     """The paper's two-tailed Student's t-test of `algorithm` against each other column, with no
     correction, from the paper's own means and deviations and from ours."""
-    rows = []
-    cells = table.astype({"paper_trials": float, "trials": float})
-    for (problem, _, sweep), group in cells.groupby(["problem", "dimension", "sweep"], sort=False):
-        case = f"{problem} ({sweep})" if sweep else problem
-        for _, a in group[group.algorithm == algorithm].iterrows():
-            for _, b in group[group.algorithm != algorithm].iterrows():
-                paper_p = _student(a, b, "paper_")
-                p = _student(a, b, "")
-                lower = a.algorithm if a["mean"] < b["mean"] else b.algorithm
-                if a["mean"] == b["mean"]:
-                    lower = "tie"
-                rows.append((case, b.algorithm, paper_p, paper_p < level, p, p < level, lower))
-    names = ["problem", "against", "paper_p", "paper_significant", "p", "significant", "lower_mean"]
-    tests = pd.DataFrame(rows, columns=names).astype({"significant": bool})
+    is_it = table.algorithm == algorithm
+    case = ["problem", "dimension", "sweep"]
+    pairs = table[is_it].merge(table[~is_it], on=case, suffixes=("", "_b"))
+    paper_p = _student(pairs, "paper_")
+    p = _student(pairs, "")
+    lower = pairs.algorithm.where(pairs["mean"] < pairs.mean_b, pairs.algorithm_b)
+    tests = pd.DataFrame(
+        {
+            "problem": (pairs.problem + " (" + pairs.sweep + ")").str.removesuffix(" ()"),
+            "against": pairs.algorithm_b,
+            "paper_p": paper_p,
+            "paper_significant": paper_p < level,
+            "p": p,
+            "significant": p < level,
+            "lower_mean": lower.mask(pairs["mean"] == pairs.mean_b, "tie"),
+        }
+    )
     tests.attrs = table.attrs
     return tests

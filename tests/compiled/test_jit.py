@@ -91,7 +91,7 @@ def test_disabling_numba_is_said_not_to_apply(tmp_path):
 @pytest.mark.parametrize("version", [(0, 61), (0, 69)])
 def test_a_numba_outside_the_projects_range_is_refused(version, monkeypatch):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    (wanted,) = (line for line in project["dependencies"] if line.startswith("numba"))
+    wanted = next(line for line in project["dependencies"] if line.startswith("numba"))
     monkeypatch.setattr("numba.version_info", SimpleNamespace(short=version))
     with pytest.raises(ImportError, match=f'pip install "{wanted}"'):
         importlib.reload(deahc.compiled)

@@ -115,16 +115,13 @@ def test_a_module_that_was_imported_before_its_edit_is_read_again(code, tmp_path
     assert rerun(tmp_path / "a")[0]["mean"][0] > 4 * before["mean"][0]
 
 
-@pytest.mark.parametrize(("name", "text"), [("early.py", "A = 2"), ("step.json", "2")])
-def test_a_section_that_ran_with_earlier_code_is_marked(name, text, code, tmp_path):
+def test_a_section_that_ran_with_earlier_code_is_marked(code, tmp_path):
     def stale_after(section, dimension):
         rerun(tmp_path, section=section, dimension=dimension)
-        return list(provenance.outdated(tmp_path))
+        return [warning.split()[0] for warning in provenance.outdated(tmp_path)]
 
     assert stale_after("V-C", 10) == stale_after("V-F", 5) == []
-    earlier = tmp_path / provenance.FOLDER / "V-F.json"
-    edit(earlier, '"version":', '"edition":')  # as release 0.2.0 wrote it
-    (code / name).write_text(text)
+    (code / "early.py").write_text("A = 2")
     assert stale_after("V-C", 10) == stale_after("V-C", 10) == ["V-F"]
     assert "V-F is out of date" in report(tmp_path)
     assert stale_after("V-F", 5) == []

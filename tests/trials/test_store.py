@@ -181,7 +181,10 @@ def test_verify_finds_one_changed_digit(tmp_path):
     records["error"][2] = np.nextafter(records["error"][2], 0)
     write_cell(bad, about, records, cell.marks)
     result = verify([good, bad], everything=True, workers=2)
-    assert (result.trials, result.failures) == (4, [f"{bad}: trial 2 does not come out as stored"])
+    assert (result.matched, result.failures) == (
+        [4],
+        [f"{bad}: trial 2 does not come out as stored"],
+    )
 
 
 def test_writers_at_once_lose_no_trial(tmp_path):

@@ -82,7 +82,6 @@ def test_an_interval_is_scipys_bootstrap():
 def test_at_the_optimum_evaluations_are_compared_and_equal_errors_tie():
     fast, slow = result("a", [1e-9] * 4, [100, 100, 100, 0]), result("b", [0] * 4, 650)
     assert ratio(fast, slow, "result")[0] == 0.5  # (300 + 1000) / 4 against 650
-    assert ratio(fast, slow, "speed")[0] == 100 / 650
     assert set(ratio(fast, slow, "error")) == {1}
     assert ratio(result("a", [1e-30] * 4), result("b", [1e-20] * 4), "exact error")[0] < 2e-10
     assert set(ratio(result("a", [3.8e-4] * 5), result("b", [3.8e-4 + 1e-12] * 4), "result")) == {1}
@@ -91,11 +90,14 @@ def test_at_the_optimum_evaluations_are_compared_and_equal_errors_tie():
 def test_a_named_case_counts_as_a_tie_but_no_sentence_rests_on_it():
     runs = CellResults([result("a", [1.0] * 20), result("b", [2.0] * 20)])  # neither succeeds
     test = ratios("a", "b", "evaluations", claimed=(0.8, 1.25))
-    assert claims.on_runs(runs, test, [], []).verdict == "Too few trials succeed to tell."
+    assert (
+        claims.Claim("", "", "").on_runs(runs, test, []).verdict
+        == "Too few trials succeed to tell."
+    )
     for name, reached_at in (("a", 100), ("b", 400)):
         solved = result(name, [0] * 20, reached_at)
         runs.append(dataclasses.replace(solved, cell=small_cell("ack", budget=1000)))
-    found = claims.on_runs(runs, test, [], [])
+    found = claims.Claim("", "", "").on_runs(runs, test, [])
     assert set(found.effects.cases["sph"]) == {1}
     assert found.verdict.startswith("a is faster than b on ack, typically by a factor of 4 ")
     assert "no ratio for sph" in found.verdict
@@ -122,7 +124,7 @@ def test_a_quoted_rival_is_taken_as_the_paper_prints_it():
         for name in ("DEahcSPX", "MGG+UNDX")
     )
     test = ratios("DEahcSPX", "MGG+UNDX")
-    found = claims.on_runs(runs, test, ["VIII", "IX"], [], quoted=["MGG+UNDX"])
+    found = claims.Claim("", "", "", "VIII IX", quoted=["MGG+UNDX"]).on_runs(runs, test, [])
     assert found.effects.median[0] == pytest.approx(100_000 / 200_515.5)
 
 
@@ -156,10 +158,10 @@ def test_a_pace_by_hand():
 
 
 def test_printed_cells_become_draws_with_their_standard_error():
-    (sph,) = reported(["I", "II"]).where(problem="sph", algorithm="DE")
+    (sph,) = reported("I II").where(problem="sph", algorithm="DE")
     found = draws(sph, "evaluations")
     assert (found[0], found[1:].std()) == pytest.approx((148650.8, 6977.7 / 50**0.5), rel=0.05)
-    (bump,) = reported(["X"]).where(problem="bump", algorithm="DE")
+    (bump,) = reported("X").where(problem="bump", algorithm="DE")
     assert draws(bump, "error")[0] == pytest.approx(0.8036191 - 0.7999)
 
 
@@ -176,7 +178,7 @@ def test_printed_cells_become_draws_with_their_standard_error():
     ],
 )
 def test_the_papers_own_numbers_pass_and_fail_when_swapped(tables, better, worse):
-    printed = reported(tables.split())
+    printed = reported(tables)
     assert claims.assess(ratios(better, worse)(printed), in_general=True).outcome == "holds"
     assert claims.assess(ratios(worse, better)(printed), in_general=True).outcome == "does not hold"
 
@@ -189,11 +191,12 @@ def test_no_committed_claim_is_rejected_on_the_papers_own_numbers():
 
 
 def test_too_few_trials_or_a_rival_that_differs_is_inconclusive():
-    def outcome(count, **options):
+    def outcome(count, rivals=(), **options):
         runs = CellResults(
             [result("DEahcSPX", np.full(count, 9.0)), result("MGG+SPX", np.ones(count))]
         )
-        found = claims.on_runs(runs, ratios("DEahcSPX", "MGG+SPX"), [], **options)
+        claim = claims.Claim("", "", "", rivals=rivals)
+        found = claim.on_runs(runs, ratios("DEahcSPX", "MGG+SPX"), **options)
         return found.outcome, found.evidence.split(". ")[0]
 
     assert outcome(20, tables=[])[0] == "does not hold"

@@ -131,7 +131,7 @@ def test_a_sample_of_the_stored_runs_is_recomputed():
     assert sum(path.stat().st_size for path in paths) < 30e6
     result = verify(paths[::43], everything=False, workers=2)
     assert not result.failures
-    assert result.trials > 100
+    assert sum(result.matched) > 100
 
 
 def test_the_notebook_to_copy_comes_out_as_committed_and_papermill_reruns_it(tmp_path):
