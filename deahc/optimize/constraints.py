@@ -6,12 +6,11 @@ Newton's method. Inequalities can leave no volume either, as y ≤ 5·b does wit
 infeasible.
 """
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize_scalar
 
 from deahc.compiled.arrays import Integers, Matrix, Vector
 from deahc.compiled.batch import INFEASIBLE
@@ -22,8 +21,9 @@ _ORDINARY = (1e-3, 1e4)  # an equality whose terms are of such a size has the un
 _AIM = 1e-4  # of that tolerance: how close the move gets to an equality, or a pinched inequality
 DEPENDENT = 1e-6  # a normal this close to the span of others adds only its differences' noise
 _NEWTON_STEPS = 12  # an inequality that is then still broken may hold at one point only, as y² ≤ 0
-_SWITCH_STEPS = 15  # a switch's variables are then rounded, and the others get some steps to follow
+_SWITCH_STEPS = 15  # a switch's variables are then put there, and the others get steps to follow
 _OVERSHOOT = 4  # of the last step into an inequality, which may take it to a bound
+_BRACKET = (-8, 0, 8)  # multiples of that step, between which such a point is looked for
 _STEP_ERROR = 1e-7  # a step that leaves no more than this share of a variable was meant to leave 0
 _MOST_NUMBERS = 10**6  # in the slopes of the points that are moved together
 _DIFFERENCE = 1e-8  # of the box's width
@@ -81,11 +81,6 @@ def _least_step(slopes: Matrix, residuals: Vector) -> Any:
         sizes[sizes == 0] = 1.0
         step = np.linalg.lstsq(slopes / sizes[:, None], residuals / sizes, DEPENDENT)[0]
     return step
-
-
-def _roundest(number: float, last: float) -> float:
-    """`number` without the decimals that were still changing since `last`."""
-    return round(float(number), -1 - math.ceil(math.log10(abs(number - last))))
 
 
 class Constraints:
@@ -228,14 +223,33 @@ class Constraints:
             moved = np.where(steps, np.clip(wanted, *walls), x)
             is_free &= moved == wanted
             if count == _NEWTON_STEPS and may_have_switches:
-                is_creeping = slopes.any(axis=1, where=(is_broken & ~self.is_equality)[..., None])
-                for k, j in np.argwhere(is_creeping & is_free & (moved != x)):
-                    moved[k, j] = np.clip(_roundest(moved[k, j], x[k, j]), *walls[:, k, j])
+                creeps = (slopes != 0) & (is_broken & ~self.is_equality)[..., None]
+                for k, j in np.argwhere(creeps.any(axis=1) & is_free & (moved != x)):
+                    off_at = self._least_violating(points[k], j, moved[k, j], creeps[k, :, j])
+                    moved[k, j] = np.clip(off_at, *walls[:, k, j])
                     is_free[k, j] = False
             going = np.flatnonzero((moved != x).any(axis=1) & is_free.any(axis=1))
             points[:, self.movable] = x = moved
         # An inequality that the move could not get inside is pinched, and is met to rounding.
         return self._tolerances(points, slopes, sides) * np.where(self.is_equality, 1.0, _AIM)
+
+    def _least_violating(self, point: Vector, j: int, wanted: float, rows: Any) -> float:
+        """Newton's steps only creep towards the one value that (y - c)² ≤ 0 or |y - c| ≤ 0 allows.
+        So search around movable variable j's step to `wanted`, and prefer a round number."""
+        moved = point[None].copy()
+        start = point[self.movable[j]]
+        step = max(abs(wanted - start), _DIFFERENCE * self.widths[j])
+
+        def violation(y: float) -> float:
+            moved[0, self.movable[j]] = np.clip(y, *self.bounds[:, j])
+            values = self.values(moved)[0]
+            return np.maximum(values - self.high, self.low - values)[rows].max()
+
+        before, here, after = (violation(start + step * t) for t in _BRACKET)
+        if not before > here < after:
+            return wanted
+        found = start + step * minimize_scalar(lambda t: violation(start + step * t), _BRACKET).x
+        return min(round(found, 7), found, key=violation)
 
     def _violations(self, points: Matrix) -> Vector:
         """Move the points, and sum what is left of each one's violations."""

@@ -171,6 +171,14 @@ def test_a_switch_that_is_off_at_one_point_inside_the_box(limit, off):
     np.testing.assert_allclose(several.x, [off, off - 4, off, 0, 1, 0], atol=1e-6)
 
 
+@pytest.mark.parametrize("power", [1, 2, 4])
+def test_a_switch_that_is_off_at_no_round_number(power):
+    off = np.pi / 3
+    problem = switched(lambda y, b: abs(y - off) ** power - 7**power * b, [off + 1])
+    result = minimize(**problem, rng=0)
+    np.testing.assert_allclose([*result.x, result.maxcv], [off, 0, 0], atol=1e-9)
+
+
 def test_one_curved_equality_stated_in_two_ways():
     twice = [
         NonlinearConstraint(np.prod, 1, 1),
