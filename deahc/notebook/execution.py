@@ -72,9 +72,6 @@ def _kernel_manager(scratch: Path, stage: Path) -> AsyncKernelManager:
 
 def _tidy(notebook: Any, is_refresh: bool) -> str:
     """The notebook without times and paths, or warnings, which quote the user's code."""
-    if is_refresh:
-        cells = notebook.cells
-        notebook.cells = [cell for cell in cells if "injected-parameters" not in cell.metadata.tags]
     for cell in notebook.cells:
         cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.tags else {}
         if cell.cell_type == "code":
@@ -135,10 +132,13 @@ def execute(settings: Settings, given: Mapping[str, Any]) -> Outcome:
     """Run one notebook. If it ends well, put it and its files into the output folder."""
     name = settings.notebook
     source = notebooks()[name]
+    out = settings.folder
     with tempfile.TemporaryDirectory() as scratch:
         stage = Path(scratch, "out")
         stage.with_suffix(".json").write_text(json.dumps(given))
         injected = {**given, **dict.fromkeys(given.keys() & parameters.PLUMBING)}
+        if out.is_refresh:  # it has these in its own cell
+            injected.clear()
         try:
             notebook = _run(source, injected, _kernel_manager(Path(scratch), stage))
         except papermill.PapermillExecutionError as error:
@@ -147,7 +147,6 @@ def execute(settings: Settings, given: Mapping[str, Any]) -> Outcome:
         except Exception as error:
             raise RuntimeError(f"{source.name} stopped. {error!r}") from None
         path = "notebooks" / source.relative_to(locations.shipped("notebooks"))
-        out = settings.folder
         write_atomically(stage / path, _tidy(notebook, out.is_refresh))
         record = provenance.read(stage)[name]
         published = outputs.publish(out, name, outputs.files_in(stage))
