@@ -1,5 +1,8 @@
+import gc
+import os
 import signal
 import sys
+from pathlib import Path
 
 import matplotlib
 import pytest
@@ -24,6 +27,14 @@ matplotlib.use("Agg")  # so that no test opens a window
 
 # A shell starts a background job with Ctrl-C ignored, and the tests' children would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+_paths = [str(Path(__file__).with_name("startup")), os.environ.get("PYTHONPATH")]
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, _paths))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def settled():
+    """What has been imported by now stays, so the garbage collector need not look through it."""
+    gc.freeze()
 
 
 @pytest.fixture

@@ -242,7 +242,8 @@ class DifferentialEvolution(Algorithm):
     updating: str = "deferred"
 
     def __post_init__(self) -> None:
-        if str(self.strategy).lower().startswith(("randtobest", "currenttobest")):
+        name = str(self.strategy).lower()
+        if name not in STRATEGIES and name.startswith(("randtobest", "currenttobest")):
             raise ValueError(f"SciPy's strategy {self.strategy!r} is not among {STRATEGIES}")
         f: Any = self.mutation
         if isinstance(f, tuple | list | np.ndarray) and np.shape(f) == (2,):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import sys
 import threading
 import time
 import zlib
@@ -119,9 +120,15 @@ class Cell:
         return search
 
 
+@functools.lru_cache(maxsize=1)
+def _thread_pools(modules: tuple[str, ...]) -> Any:
+    """Finding them takes longer than a short trial, and only an import brings another."""
+    return threadpoolctl.ThreadpoolController()
+
+
 def on_one_thread() -> Any:
     """Within this BLAS has one thread, so that no result depends on the number of cores."""
-    return threadpoolctl.threadpool_limits(1)
+    return _thread_pools(tuple(sys.modules)).limit(limits=1)
 
 
 def are_alike(old: Trials, new: Trials) -> bool:

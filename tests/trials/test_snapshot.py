@@ -40,13 +40,13 @@ LATE = """
         return 1
     def search(fun, bounds, max_evals, rng):
         step = {step}.random()
-        show(fun, 9 + step if not (RESTART and step > 0.9) else helper())
+        show(fun, 9 + step if not (RESTART and step > {rare}) else helper())
     """
 
 
 @pytest.mark.parametrize("step", ["rng", "__import__('numpy').random.default_rng()"])
 def test_an_edit_that_the_first_trial_does_not_show_means_new_trials_and_is_named(user, step):
-    names = user.type(LATE.format(step=step))
+    names = user.type(LATE.format(step=step, rare=0.9 if step == "rng" else 0.5))
     (first,) = user.compare(names["search"], out="out", trials=40)
     assert (user.compare(names["search"], out="out", trials=40), user.said) == ([first], [])
     assert (f"a0 on sph: {UNREPEATABLE}" in user.results.notes) == (step != "rng")
