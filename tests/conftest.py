@@ -58,7 +58,7 @@ def scheduler():
 
 
 @pytest.fixture
-def user(request, tmp_path, monkeypatch):
+def user(request, tmp_path, monkeypatch, undrawn):
     way = getattr(request, "param", "here")
     options = {"workers": 2} if way == "two" else {}
     if way == "dask":

@@ -10,9 +10,18 @@ from numba.core.errors import NumbaError
 from numba.experimental import structref
 from numba.extending import intrinsic, is_jitted
 
+from deahc.compiled.arrays import Integers, Vector
 from deahc.compiled.batch import Batch
 from deahc.compiled.jit import address_of
-from deahc.compiled.structs import Struct
+from deahc.compiled.structs import Address, Struct
+from deahc.optimize.plan import Plan
+
+
+class _Call(Struct):
+    args: Address  # of the tuple inside a _Box
+    integers: Integers
+    least: Vector  # for each of the integers
+    greatest: Vector
 
 
 @structref.register
@@ -43,12 +52,15 @@ def _kernel(fun: Any, args_type: Any) -> Any:
     """Compiled once for each function and types of arguments."""
 
     @numba.njit(nogil=True)
-    def kernel(batch: Batch, _: Struct) -> None:
-        args = _read(batch.data, args_type)
+    def kernel(batch: Batch, call: _Call) -> None:
+        args = _read(call.args, args_type)
         x = np.empty(batch.dimension)
         for i in range(batch.count):
             for t in range(len(x)):
                 x[t] = batch.points[i][t]
+            for k in range(len(call.integers)):
+                t = call.integers[k]
+                x[t] = min(max(np.rint(x[t]), call.least[k]), call.greatest[k]) + 0.0
             batch.values[i] = fun(x, *args)
             if batch.halt or batch.values[i] <= batch.target:
                 batch.count = i + 1
@@ -77,13 +89,20 @@ def can_run_compiled(fun: Any, args: tuple[Any, ...]) -> bool:
 
 
 class JittedObjective:
-    def __init__(self, fun: Any, args: tuple[Any, ...]) -> None:
+    def __init__(self, fun: Any, args: tuple[Any, ...], plan: Plan) -> None:
         self._kernel = _kernel(fun, numba.typeof(args))
         self._box = _Box(args)
+        low, high = plan.box[plan.integers].T
+        self._call = _Call(
+            args=self._box._meminfo.data,
+            integers=plan.integers,
+            least=low + 0.5,
+            greatest=high - 0.5,
+        )
 
     def attach(self, batch: Batch) -> None:
-        batch.data = self._box._meminfo.data
-        batch.kernel = address_of(self._kernel, Batch, Struct)
+        batch.data = self._call.address
+        batch.kernel = address_of(self._kernel, Batch, _Call)
 
     def raise_failure(self) -> None:
         """What the function raises passes through compiled code, so nothing is kept."""

@@ -53,8 +53,8 @@ def minimize(
     ----------
     fun
         Returns one number; NaN and masked values rank worst. A numba-jitted function runs wholly
-        compiled, unless there are `constraints`, `integrality`, `vectorized` or `workers`; its
-        `np.random` is numba's generator, as you seeded it. A `deahc.Problem` brings its own bounds.
+        compiled, unless there are `constraints`, `vectorized` or `workers`; its `np.random` is
+        numba's generator, as you seeded it. A `deahc.Problem` brings its own bounds.
     bounds
         A (low, high) pair for each variable, or `scipy.optimize.Bounds`.
     method

@@ -9,7 +9,6 @@ import numpy as np
 
 from deahc.compiled.arrays import Matrix
 from deahc.compiled.batch import INFEASIBLE, Objective, PythonObjective
-from deahc.optimize import jitted
 from deahc.optimize.calls import evaluator
 from deahc.optimize.constraints import Constraints
 from deahc.optimize.plan import Plan
@@ -73,19 +72,21 @@ def serving(
     vectorized: bool,
     workers: Any,
 ) -> Iterator[Objective]:
-    is_plain = not constraints and not len(plan.integers)  # only Python moves or rounds points
     if isinstance(fun, Problem):
         if isinstance(fun.function, CompiledFunction):
-            if is_plain:
+            if not constraints and not len(plan.integers):
                 yield objective_of(fun, plan.seed)
-            else:
-                values_at = fun.function.evaluator(len(plan.box), plan.seed)
-                yield UserObjective(values_at, True, plan, constraints)
+                return
+            values_at = fun.function.evaluator(len(plan.box), plan.seed)
+            yield UserObjective(values_at, True, plan, constraints)
             return
         fun = fun.function
     takes_batches = vectorized or workers != 1
-    if is_plain and not takes_batches and jitted.can_run_compiled(fun, args):
-        yield jitted.JittedObjective(fun, args)
-        return
+    if hasattr(fun, "py_func") and not (constraints or takes_batches):
+        from deahc.optimize import jitted
+
+        if jitted.can_run_compiled(fun, args):
+            yield jitted.JittedObjective(fun, args, plan)
+            return
     with evaluator(fun, args, vectorized, workers) as function:
         yield UserObjective(function, takes_batches, plan, constraints)
