@@ -4,11 +4,12 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import psutil
 import pytest
 from support import is_gone, until
 
-from deahc.processes import process_pool
+from deahc.optimize.calls import evaluator
 
 pytestmark = pytest.mark.slow
 
@@ -32,5 +33,9 @@ with process_pool(1, as_on_windows) as pool:
 
 @pytest.mark.filterwarnings("error")
 def test_a_pool_closes_cleanly_after_an_error_among_waiting_tasks():
-    with pytest.raises(ValueError, match="non-negative"), process_pool(1) as pool:
-        list(pool.map(time.sleep, [-1, *[60] * 20]))
+    points = np.array([[-1.0], *[[60.0]] * 20])
+    with (
+        pytest.raises(ValueError, match="non-negative"),
+        evaluator(lambda x: time.sleep(x[0]), (), False, 2) as values_at,
+    ):
+        values_at(points)
