@@ -6,7 +6,7 @@ from pathlib import Path
 
 import matplotlib
 import pytest
-from hypothesis import Phase, settings
+from hypothesis import Phase, given, settings, strategies
 from support import dask_or_skip
 from users import User
 
@@ -23,6 +23,8 @@ settings.register_profile(
     phases=[Phase.explicit, Phase.generate],  # shrinking a failure can take minutes
 )
 settings.load_profile("seeded")
+# Hypothesis first asks the garbage collector who holds its generator, which `settled` would hide.
+given(strategies.none())(lambda _: None)()
 matplotlib.use("Agg")  # so that no test opens a window
 
 # A shell starts a background job with Ctrl-C ignored, and the tests' children would inherit that.
