@@ -60,7 +60,7 @@ def as_asked(given: Mapping[str, Any]) -> Mapping[str, Any]:
     asked: dict[str, Any] = json.loads(Path(stage).with_suffix(".json").read_bytes())
     for name in asked.keys() - PLUMBING:
         if given[name] != asked[name]:
-            raise ValueError(f"a cell below the parameters sets {name}; delete it, or run a copy")
+            raise ValueError(f"a saved cell sets {name}; undo that edit, or run a copy")
     return asked
 
 

@@ -6,6 +6,7 @@ import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
+from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
@@ -17,12 +18,13 @@ from deahc.compiled.cache import source_digest
 Pool = tuple[Callable[..., Any], Callable[[], int]]  # to submit, and to count slots
 _CODE = source_digest("compiled", "problems", "algorithms", "optimize", "trials", "beyond")
 _CONNECT_SECONDS = 4
+_REFUSAL = "runs other deahc code than this client; install the same version on both"
 
 
 def _run_checked(code: str, task: bytes, numbers: list[int]) -> Any:
     """Workers may join at any time, so each task checks its own."""
     if code != _CODE:
-        raise RuntimeError("a Dask worker runs other deahc code; install this version there")
+        raise RuntimeError(f"a Dask worker {_REFUSAL}")
     return cloudpickle.loads(task)(numbers)
 
 
@@ -51,7 +53,12 @@ def connect(address: str | None) -> Iterator[Pool]:
         # A lambda travels as code, so that it runs where deahc cannot be imported.
         if not client.run_on_scheduler(lambda: bool(find_spec("deahc"))):
             raise RuntimeError(f"the Dask scheduler at {address} lacks deahc; install it there")
-        if not client.nthreads():
+        codes = client.run(lambda: find_spec("deahc") and import_module(__name__)._CODE)
+        for worker, code in codes.items():
+            if code != _CODE:
+                fault = _REFUSAL if code else "lacks deahc; install it there"
+                raise RuntimeError(f"the Dask worker at {worker} {fault}")
+        if not codes:
             notices.send("deahc: the Dask scheduler has no workers yet; trials will wait.")
         executor = client.get_executor(pure=False)
 

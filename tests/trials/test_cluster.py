@@ -82,6 +82,18 @@ def test_a_worker_with_other_code_is_refused(address, tmp_path):
     assert not stored(tmp_path / "results")
 
 
+def test_a_worker_without_deahc_is_named(address, tmp_path):
+    folder = tmp_path / "bare"
+    folder.mkdir()
+    (folder / "hide.py").write_text("import sys\nsys.modules['deahc'] = None\n")
+    arguments = ("worker", address, "--no-nanny", "--preload", "hide.py")
+    with (
+        dask(folder, *arguments, ready="(Registered to)"),
+        pytest.raises(RuntimeError, match=r"worker at \S+ lacks deahc"),
+    ):
+        cluster.check(address)
+
+
 def test_a_scheduler_without_deahc_is_named(tmp_path):
     folder, ready = tmp_path / "bare", r"Scheduler at:\s+(tcp://\S+)"
     folder.mkdir()
