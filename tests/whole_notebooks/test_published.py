@@ -64,7 +64,7 @@ def test_a_saved_cell_that_sets_a_parameter_or_has_a_typo_is_refused_by_the_file
     saved = Path(shutil.copy(notebooks()["V-F"], tmp_path / "notebooks"))
     command = [*DEAHC, "reproduce", "V-F", *SMALL, "-p", "algorithms", "DE"]
     edit(saved, '"study = Study(', '"algorithms = \'DESP\'\\n", "study = Study(')
-    assert f"{saved.name} stopped. ValueError: a cell below" in run(command, tmp_path, 1).stderr
+    assert f"{saved.name} stopped. ValueError: a saved cell" in run(command, tmp_path, 1).stderr
 
 
 def test_the_readmes_example_gives_a_table_and_a_picture_in_a_kernel(tmp_path):
