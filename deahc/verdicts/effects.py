@@ -46,6 +46,7 @@ _MEASURES = {
     "error": ("error", "has a smaller error", "has a larger error"),
     "exact error": ("error (however small)", "has a smaller error", "has a larger error"),
     "evaluations": ("evaluations", "is faster", "is slower"),
+    "speed": ("evaluations in successful trials", "is faster", "is slower"),
     "pace": ("evaluations to the same error", "reaches the same error sooner", "is slower"),
     "successes": ("share of successes", "succeeds less often", "succeeds more often"),
 }
@@ -125,8 +126,8 @@ def _printed_draws(source: Reported, measure: str, floor: float) -> Vector | Non
 
 
 def draws(source: Source, measure: str) -> Vector | None:
-    """Of the mean "error" or "evaluations", or of the share of "successes" or "early failures".
-    None if the paper lacks it."""
+    """Of the mean "error" or "evaluations", the mean evaluations of the successful trials
+    ("speed"), or the share of "successes" or "early failures". None if the paper lacks it."""
     if measure == "successes":
         return share(source, source.successes)
     floor = _TINY if measure == "exact error" else SOLVED
@@ -138,6 +139,8 @@ def draws(source: Source, measure: str) -> Vector | None:
         return share(source, int(np.sum(is_early & (reached_at == 0))))
     if measure == "evaluations":
         return _resampled_mean(source, np.where(reached_at, reached_at, source.cell.budget))
+    if measure == "speed":
+        return _resampled_mean(source, reached_at[reached_at > 0])
     steps = np.rint(np.minimum(source.trials["error"], _HUGE) / floor)
     return _resampled_mean(source, np.maximum(steps, 1) * floor)
 
@@ -167,10 +170,12 @@ def ratio(a: Source, b: Source, measure: str, level: float | None = None) -> Vec
     """Draws of a's measure over b's, or None if the case says nothing about it."""
     if measure == "pace":
         return _pace(a, b)
+    both_succeed = usually_succeeds(a) and usually_succeeds(b)
     if measure == "result":
-        both_succeed = usually_succeeds(a) and usually_succeeds(b)
         found = ratio(a, b, "evaluations", level) if both_succeed else None
         return ratio(a, b, "error", level) if found is None else found
+    if measure == "speed" and not both_succeed:
+        return None
     if not measure.endswith("error") and not a.successes + b.successes:
         return None
     top, bottom = draws(a, measure), draws(b, measure)

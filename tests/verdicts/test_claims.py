@@ -82,6 +82,7 @@ def test_an_interval_is_scipys_bootstrap():
 def test_at_the_optimum_evaluations_are_compared_and_equal_errors_tie():
     fast, slow = result("a", [1e-9] * 4, [100, 100, 100, 0]), result("b", [0] * 4, 650)
     assert ratio(fast, slow, "result")[0] == 0.5  # (300 + 1000) / 4 against 650
+    assert ratio(fast, slow, "speed")[0] == 100 / 650
     assert set(ratio(fast, slow, "error")) == {1}
     assert ratio(result("a", [1e-30] * 4), result("b", [1e-20] * 4), "exact error")[0] < 2e-10
     assert set(ratio(result("a", [3.8e-4] * 5), result("b", [3.8e-4 + 1e-12] * 4), "result")) == {1}
