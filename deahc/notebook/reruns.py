@@ -49,12 +49,13 @@ def across_sweep(runs: CellResults) -> pd.DataFrame:
 
 def digests(runs: CellResults, settings: Settings) -> dict[str, str]:
     """Of the user's code in these runs, by name."""
-    found = {
-        label: repr(settings.lineup.algorithms[label]) for label in settings.lineup.users_labels
-    }
+    found = {}
     for result in runs:
-        if part := plain_part(result.cell.algorithm):
-            found[result.algorithm] = part.source
-        if isinstance(result.cell.problem, UsersProblem):
-            found[f"{result.problem} at N = {result.dimension}"] = result.cell.problem.source
-    return {name: digest_of(text) for name, text in found.items()}
+        cell = result.cell
+        if part := plain_part(cell.algorithm):
+            found[cell.label] = part.source
+        elif cell.label in settings.lineup.users_labels:
+            found[cell.label] = digest_of(repr(settings.lineup.algorithms[cell.label]))
+        if isinstance(cell.problem, UsersProblem):
+            found[f"{result.problem} at N = {result.dimension}"] = cell.problem.source
+    return found

@@ -127,6 +127,15 @@ def test_a_section_that_ran_with_earlier_code_is_marked(code, tmp_path):
     assert stale_after("V-F", 5) == []
 
 
+def test_an_algorithm_that_failed_puts_no_other_section_out_of_date(home, tmp_path):
+    def search(fun, bounds, max_evals, rng):
+        fun(bounds[:, 0] + 0 * bounds[7, 0])  # with five variables it fails
+
+    for section, dimension in (("V-C", 10), ("V-F", 5)):
+        _, record = rerun(tmp_path, section=section, dimension=dimension, algorithms=[search, "DE"])
+    assert (record["failed"], provenance.outdated(tmp_path)) == (1, [])
+
+
 def test_things_from_a_cell_are_told_apart_and_their_edits_count(home, tmp_path):
     cell = {"STEP": 1.0}
     exec("def at(x):\n    return lambda fun, bounds, *_: fun(bounds[:, 0] * 0 + x * STEP)", cell)
