@@ -23,8 +23,6 @@ settings.register_profile(
     phases=[Phase.explicit, Phase.generate],  # shrinking a failure can take minutes
 )
 settings.load_profile("seeded")
-# Hypothesis first asks the garbage collector who holds its generator, which `settled` would hide.
-given(strategies.none())(lambda _: None)()
 matplotlib.use("Agg")  # so that no test opens a window
 
 # A shell starts a background job with Ctrl-C ignored, and the tests' children would inherit that.
@@ -36,6 +34,8 @@ os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, _paths))
 @pytest.fixture(scope="module", autouse=True)
 def settled():
     """What has been imported by now stays, so the garbage collector need not look through it."""
+    # Hypothesis first asks the collector who holds its generator, and a freeze would hide that.
+    given(strategies.none())(lambda _: None)()
     gc.freeze()
 
 
